@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+NB ?= nbs
+
+.PHONY: demo test lab export outputs
+
+demo: .venv/has-package  ## Fit a bundled data set, print the summary, save demo.png
+	$(BIN)/python examples/demo.py
+
+test: .venv/has-dev  ## Lint, type-check, check the export, run every notebook and tests/
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lab: .venv/has-notebooks  ## Open the notebooks
+	$(BIN)/jupyter lab nbs/index.ipynb
+
+export: .venv/has-dev  ## Write icnpmle/ from the notebooks
+	$(BIN)/ruff format -q nbs
+	$(BIN)/nbdev-export
+
+outputs: export  ## Run the notebooks under NB and store their outputs
+	$(BIN)/nbdev-test $(NB) --save --n-workers 0
+	$(BIN)/nbdev-clean --fname $(NB)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("icnpmle needs Python 3.11 or later: name one with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-package: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/has-%: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
