@@ -1,0 +1,44 @@
+"""The notebooks run, and icnpmle/ is exactly what they export."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from conftest import ROOT, copy_project, run
+
+BIN = Path(sys.executable).parent
+NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())
+
+
+@each_notebook
+def test_notebook_runs(path):
+    run(BIN / "nbdev-test", path, "--n-workers", "0")
+
+
+@each_notebook
+def test_stored_outputs_are_fit_to_read(path):
+    text = path.read_text(encoding="utf-8")
+    cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert not [o for o in outputs if o["output_type"] == "error" or o.get("name") == "stderr"]
+    for cell in cells:
+        if re.search(r"^explore\(", "".join(cell["source"]), re.MULTILINE):
+            assert any("image/png" in o.get("data", {}) for o in cell["outputs"]), "run `make outputs`"
+    assert len(text) < 1_000_000
+
+
+def test_package_is_what_the_notebooks_export(tmp_path):
+    def modules(root):
+        package = root / "icnpmle"
+        return {path.relative_to(package): path.read_text(encoding="utf-8") for path in package.rglob("*.py")}
+
+    fresh = copy_project(tmp_path / "project")
+    shutil.rmtree(fresh / "icnpmle")
+    run(BIN / "nbdev-export", cwd=fresh)
+    exported, committed = modules(fresh), modules(ROOT)
+    assert committed.keys() == exported.keys(), "a module has no notebook, or a notebook was not exported"
+    assert [name for name in exported if exported[name] != committed[name]] == [], "run `make export`"
