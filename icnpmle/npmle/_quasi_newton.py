@@ -3,7 +3,8 @@
 # %% auto #0
 __all__ = ['loss_and_slope', 'quasi_newton']
 
-# %% ../../nbs/3_npmle/10_quasi_newton.ipynb #85bf0f9e
+# %% ../../nbs/3_npmle/10_quasi_newton.ipynb #80f4447d
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,26 +23,25 @@ def loss_and_slope(s: Array, form: MassForm) -> tuple[float, Array]:
     loglik = (form.w * np.log(form.alpha.row_sums(s))).sum() - (form.entering * np.log(reached)).sum()
     return -float(loglik), -form.slope(s)
 
-# %% ../../nbs/3_npmle/10_quasi_newton.ipynb #0f5b88a6
+# %% ../../nbs/3_npmle/10_quasi_newton.ipynb #6c14bfdc
 def quasi_newton(model: Model, start: Array | None, monitor: Monitor, floor: float = 1e-10) -> None:
     """Run L-BFGS-B on the masses, each kept from `floor` to 1 - `floor`."""
     masses = np.clip(np.full(model.m, 1 / model.m) if start is None else start, floor, 1 - floor)
 
-    def report(s: Array) -> None:
-        if monitor.done(model.at_masses(s)):
+    def report(intermediate_result: Any) -> None:  # SciPy goes by this argument's name
+        if monitor.done(model.at_masses(intermediate_result.x)):
             raise StopIteration
 
     endless = np.iinfo(np.int32).max
-    box: Any = Bounds(floor, 1 - floor)
+    options: Any = {"ftol": 0, "gtol": 0, "maxiter": endless, "maxfun": endless, "maxls": 100}
     minimize(
-        loss_and_slope,
+        partial(loss_and_slope, form=MassForm(model)),
         masses,
-        args=(MassForm(model),),
         jac=True,
         method="L-BFGS-B",
-        bounds=box,
+        bounds=Bounds(floor, 1 - floor),
         callback=report,
-        options={"ftol": 0, "gtol": 0, "maxiter": endless, "maxfun": endless, "maxls": 100},
+        options=options,
     )
     if monitor.outcome == "stalled" and gap(monitor.point) < monitor.tol:
         monitor.done(monitor.point)
