@@ -18,7 +18,7 @@ def _table(name: str) -> pd.DataFrame:
     with files("icnpmle").joinpath(f"data/csv/{name}.csv").open(encoding="utf-8") as file:
         return pd.read_csv(file)
 
-# %% ../nbs/1_data/06_datasets.ipynb #b0f1e546
+# %% ../nbs/1_data/06_datasets.ipynb #5cb3dfa2
 def load_cosmesis() -> IntervalData:
     """Months to breast retraction in 95 women treated for breast cancer.
 
@@ -32,7 +32,8 @@ def load_cosmesis() -> IntervalData:
     Beadle et al. (1984), Cancer 54, 2911-2918, as given by Klein and Moeschberger (1997) and in
     `bcdeter` of the R package KMsurv.
     """
-    return IntervalData.from_frame(_table("cosmesis"), group="treatment")
+    table = _table("cosmesis")
+    return IntervalData(table.left, table.right, group=table.treatment)
 
 # %% ../nbs/1_data/06_datasets.ipynb #7e40339e
 def load_channing() -> IntervalData:

@@ -86,9 +86,9 @@ def count_rows(weights: Array) -> str:
     rows = f"{len(weights):,} row{'' if len(weights) == 1 else 's'}"
     return rows if (weights == 1).all() else f"{rows} ({weights.sum():,.10g} subjects)"
 
-# %% ../../nbs/1_data/05_display.ipynb #eb8b0d42
-def describe_rows(table: Mapping[str, Any], closed: str) -> Summary:
-    """The summary of an IntervalData with these columns."""
+# %% ../../nbs/1_data/05_display.ipynb #936aef6e
+def describe_rows(table: Mapping[str, Any], closed: str, source: dict[str, str] | None = None) -> Summary:
+    """The summary of an IntervalData with these columns, and these facts about their `source`."""
     weights, kinds = table["weights"], kinds_of_row(table["left"], table["right"])
     if not kinds["without either end"].any():
         del kinds["without either end"]
@@ -101,7 +101,7 @@ def describe_rows(table: Mapping[str, Any], closed: str) -> Summary:
             found = distinct(table[name])
             first = [f"{label}: {count_rows(weights[table[name] == label])}" for label in found[:6]]
             facts[f"{name}s"] = "; ".join(first) + (f"; and {len(found) - 6:,} more" if found[6:] else "")
-    return Summary.of(f"IntervalData, {count_rows(weights)}", facts)
+    return Summary.of(f"IntervalData, {count_rows(weights)}", facts | (source or {}))
 
 # %% ../../nbs/1_data/05_display.ipynb #109e4d82
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
