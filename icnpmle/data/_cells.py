@@ -20,7 +20,6 @@ from icnpmle.data._columns import (
     DataError,
     DataWarning,
     Index,
-    Labels,
     Mask,
     numbers,
     refuse,
@@ -121,16 +120,17 @@ def settled_numbers(column: Spellings, pairs: list[tuple[Any, Any]], marks: set[
     exact = set(map(type, values)) == {float}
     return numbers(column.spread(values, float if exact else object), column.name)
 
-# %% ../../nbs/1_data/09_cells.ipynb #de145fc5
+# %% ../../nbs/1_data/09_cells.ipynb #4df185cc
 def read_numbers(
     columns: Mapping[str, Any], missing: Mapping[str, Collection[Any]], decimal: str | None, point: bool
 ) -> dict[str, Array]:
     """Floats for each column, with NaN for the usual missing values and for its own in `missing`."""
     found, texts = {}, {}
     for name, column in columns.items():
-        if column.dtype.kind in "iuf":
-            nullable = not isinstance(column.dtype, np.dtype) and column.dtype.kind == "f"
-            found[name] = numbers(column.to_numpy(float, na_value=np.nan) if nullable else column, name)
+        if column.dtype.kind == "f":
+            found[name] = column.to_numpy(float)
+        elif column.dtype.kind in "iu":
+            found[name] = numbers(column, name)
         else:
             spelt = Spellings.of(column, name)
             texts[name] = spelt, [readings(cell, missing.get(name, ())) for cell in spelt.cells]
@@ -138,12 +138,11 @@ def read_numbers(
     for name, (spelt, pairs) in texts.items():
         found[name] = settled_numbers(spelt, pairs, marks[name] or set().union(*marks.values()), point)
     for name, values in found.items():
-        for sentinel in missing.get(name, ()):
-            if isinstance(sentinel, float):
-                values[values == sentinel] = np.nan
+        if codes := [sentinel for sentinel in missing.get(name, ()) if isinstance(sentinel, float)]:
+            found[name] = np.where(np.isin(values, codes), np.nan, values)
     return found
 
-# %% ../../nbs/1_data/09_cells.ipynb #626a4855
+# %% ../../nbs/1_data/09_cells.ipynb #962a1a63
 def numeric_labels(found: list[Any]) -> list[Any]:
     """The labels as numbers, if that loses nothing of any of them."""
 
@@ -169,22 +168,23 @@ def joined_labels(column: Spellings, found: list[Any]) -> list[Any]:
         " ".join(normalize("NFKC", label).casefold().split()).rstrip(".") if isinstance(label, str) else label
         for label in found
     ]
+    if len(set(keys)) == len(set(found)):
+        return found
     counts, first = np.bincount(column.codes % len(found), minlength=len(found)), dict[Any, Any]()
     for k in np.argsort(-counts, kind="stable").tolist():
         first.setdefault(keys[k], found[k])
     changes = {old: first[key] for old, key in zip(found, keys, strict=True) if old != first[key]}
-    if changes:
-        some = ", ".join(f"{shown(old)} as {shown(new)}" for old, new in list(changes.items())[:3])
-        some += f" and {len(changes) - 3:,} more" if len(changes) > 3 else ""
-        cure = "Pass exact_labels=True to keep them apart."
-        warn(f"`{column.name}` has labels that are nearly alike; took {some}. {cure}", DataWarning)
+    some = ", ".join(f"{shown(old)} as {shown(new)}" for old, new in list(changes.items())[:3])
+    some += f" and {len(changes) - 3:,} more" if len(changes) > 3 else ""
+    cure = "Pass exact_labels=True to keep them apart."
+    warn(f"`{column.name}` has labels that are nearly alike; took {some}. {cure}", DataWarning)
     return [first[key] for key in keys]
 
-# %% ../../nbs/1_data/09_cells.ipynb #5a3f13b1
+# %% ../../nbs/1_data/09_cells.ipynb #e188509c
 def read_labels(
     column: Spellings, *, exact: bool, untyped: bool, absent: Callable[[Any], bool] | None = None
-) -> Labels:
-    """A label for each row, and None for what is blank or `absent`."""
+) -> Any:
+    """A Categorical of each row's label, missing for what is blank or `absent`."""
     found = column.cells
     if not exact:
         found = [normalize("NFC", cell).strip() if isinstance(cell, str) else cell for cell in found]
@@ -193,8 +193,9 @@ def read_labels(
         found = [None if absent(cell) else cell for cell in found]
     if not exact:
         found = joined_labels(column, numeric_labels(found) if untyped else found)
-    labels: Labels = column.spread(found)
-    return labels
+    codes, distinct = pd.factorize(np.fromiter(found, object))
+    kinds = pd.CategoricalDtype(pd.Index(distinct, dtype=object, tupleize_cols=False))
+    return pd.Categorical.from_codes(codes[column.codes], dtype=kinds)
 
 # %% ../../nbs/1_data/09_cells.ipynb #553537e1
 YES = {"true", "t", "yes", "y", "positive", "pos", "+"}

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Array', 'Index', 'Mask', 'Labels', 'DataError', 'DataWarning', 'ConvergenceWarning', 'IdentifiabilityWarning', 'warn',
            'shown', 'Places', 'Complaint', 'refuse', 'located', 'as_column', 'columns', 'is_number', 'reads_as_number',
-           'numbers', 'labels', 'flags', 'whole_number', 'positive_number']
+           'numbers', 'coded_labels', 'labels', 'flags', 'whole_number', 'positive_number']
 
 # %% ../../nbs/1_data/04_columns.ipynb #68615ce8
 import sys
@@ -122,7 +122,7 @@ def located(places: Places) -> Iterator[None]:
             raise
         raise DataError(error._complaint.worded(places)) from None
 
-# %% ../../nbs/1_data/04_columns.ipynb #ce9ce1f7
+# %% ../../nbs/1_data/04_columns.ipynb #f47985b5
 def as_column(values: Any, name: str) -> NDArray[Any]:
     """A one-dimensional array that has lost nothing of `values`."""
     if isinstance(values, np.ma.MaskedArray):
@@ -137,7 +137,10 @@ def as_column(values: Any, name: str) -> NDArray[Any]:
 def columns(required: dict[str, Any], **optional: Any) -> dict[str, Any]:
     """Arrays of one length, by name. An optional column that is None stays None."""
     given = required | {name: values for name, values in optional.items() if values is not None}
-    table = {name: as_column(values, name) for name, values in given.items()}
+    table: dict[str, Any] = {
+        name: values if isinstance(values, pd.Categorical) else as_column(values, name)
+        for name, values in given.items()
+    }
     first = next(iter(required))
     n = len(table[first])
     if n == 0:
@@ -197,18 +200,25 @@ def numbers(values: Any, name: str) -> Array:
         refuse(rounded, f"`{name}` is too large for a float to hold exactly", cure, **{name: column})
     return floats
 
-# %% ../../nbs/1_data/04_columns.ipynb #78b3a9fd
-def labels(values: Any, name: str) -> Labels:
-    """A new array of labels, with None for what is missing."""
+# %% ../../nbs/1_data/04_columns.ipynb #b3211b5c
+def coded_labels(values: Any, name: str) -> tuple[Labels, Index]:
+    """The distinct labels, with None for what is missing, and which of them each row has."""
     try:
-        codes, found = pd.factorize(pd.Series(as_column(values, name)))
+        coded = isinstance(values, pd.Categorical)
+        codes, found = pd.factorize(pd.Series(values if coded else as_column(values, name)))
     except TypeError as error:
         raise DataError(f"`{name}` must hold labels such as text or numbers ({error}).") from None
     tidy = np.full(len(found) + 1, None)  # the last place is for code -1, the missing values
     for code, label in enumerate(found.tolist()):
         if not (isinstance(label, str) and not label.strip()):
             tidy[code] = int(label) if isinstance(label, float) and label.is_integer() else label
-    return tidy[codes]
+    return tidy, codes
+
+
+def labels(values: Any, name: str) -> Labels:
+    """A new array of labels, with None for what is missing."""
+    found, codes = coded_labels(values, name)
+    return found[codes]
 
 
 def flags(values: Any, name: str) -> Mask:

@@ -4,7 +4,7 @@
 __all__ = ['Arguments', 'checked_ends', 'checked_entry', 'checked_weights', 'checked_causes', 'Rows', 'assembled', 'constructor',
            'IntervalData']
 
-# %% ../../nbs/1_data/01_intervals.ipynb #021fff62
+# %% ../../nbs/1_data/01_intervals.ipynb #0e080df4
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import wraps
@@ -19,9 +19,9 @@ from icnpmle.data._columns import (
     Array,
     DataError,
     Labels,
+    coded_labels,
     columns,
     is_number,
-    labels,
     located,
     numbers,
     refuse,
@@ -31,11 +31,12 @@ from ._display import Summarised, Summary, describe_rows, distinct, draw_rows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/1_data/01_intervals.ipynb #3c578d23
+# %% ../../nbs/1_data/01_intervals.ipynb #596d2976
 def checked_ends(left: Any, right: Any) -> tuple[Array, Array]:
     """Both ends as floats, with the missing ones infinite."""
     low, high = numbers(left, "left"), numbers(right, "right")
-    low[np.isnan(low)], high[np.isnan(high)] = -np.inf, np.inf
+    np.fmax(low, -np.inf, out=low)  # fmax and fmin pass over NaN
+    np.fmin(high, np.inf, out=high)
     cure = "A right-censored row has the last time without the event as `left`, and inf as `right`."
     refuse(low == np.inf, "`left` is +inf", cure, left=low)
     cure = "A left-censored row has -inf as `left`, and the first time with the event as `right`."
@@ -65,20 +66,20 @@ def checked_weights(weights: Any) -> Array:
         raise DataError(f"`weights` is 0 in every row. {cure}")
     return counts
 
-# %% ../../nbs/1_data/01_intervals.ipynb #6662e367
+# %% ../../nbs/1_data/01_intervals.ipynb #c9feeaa0
 def checked_causes(cause: Any, right: Array) -> Labels:
     """A label for each event, and None for each right-censored row."""
-    causes = labels(cause, "cause")
-    if all(is_number(label) for label in distinct(causes)):
-        causes[causes == 0] = None
-    absent, event = pd.isna(causes), np.isfinite(right)
+    found, codes = coded_labels(cause, "cause")
+    if all(is_number(label) for label in distinct(found)):
+        found[found == 0] = None
+    causes, absent, event = found[codes], pd.isna(found)[codes], np.isfinite(right)
     cure = "Give each event a cause; only a right-censored row has none (missing, or 0 among numbers)."
     refuse(event & absent, "`cause` is missing for an event", cure, right=right)
     cure = "No event was seen there, so leave the cause missing (or 0, where the causes are numbers)."
     refuse(~event & ~absent, "`cause` is given for a right-censored subject", cure, cause=causes)
     return causes
 
-# %% ../../nbs/1_data/01_intervals.ipynb #d2c10a6c
+# %% ../../nbs/1_data/01_intervals.ipynb #38074fb1
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Rows:
     """The checked, read-only columns of an `IntervalData`."""
@@ -116,8 +117,9 @@ class Rows:
         if cause is not None:
             table["cause"] = checked_causes(table["cause"], high)
         if group is not None:
-            table["group"] = labels(table["group"], "group")
-            refuse(pd.isna(table["group"]), "`group` is missing", "Label these rows, or leave them out.")
+            found, codes = coded_labels(table["group"], "group")
+            refuse(pd.isna(found)[codes], "`group` is missing", "Label these rows, or leave them out.")
+            table["group"] = found[codes]
         for values in table.values():
             if values is not None:
                 values.flags.writeable = False

@@ -59,15 +59,18 @@ class Body:
         file.seek(self.start)
         return TextIOWrapper(file, encoding="utf-8")
 
-# %% ../../nbs/1_data/13_text_tables.ipynb #483b9adc
+# %% ../../nbs/1_data/13_text_tables.ipynb #cf8c884f
 def regular_rows(body: Body) -> int | None:
     """The number of rows, if every line is one whole row; else None."""
     line = body.sep.encode() * (body.width - 1) + b"\n"
+    others = [code for code in body.sep.encode() + b'\r"' if code in body.text]
 
     def look(block: memoryview) -> tuple[int, bool]:
         codes = np.frombuffer(block, np.uint8)
-        marks = (codes == ord(body.sep)) | (codes == 10) | (codes == 13) | (codes == 34)
-        bare = codes.take(np.flatnonzero(marks)).tobytes() + (b"" if codes[-1] == 10 else b"\n")
+        marks = codes == 10
+        for code in others:
+            marks |= codes == code
+        bare = codes.compress(marks).tobytes() + (b"" if codes[-1] == 10 else b"\n")
         bare = bare.replace(b'""', b"") if b'"' in bare else bare
         for whole in (line, line[:-1] + b"\r\n"):
             for end in (whole, line):
@@ -118,7 +121,7 @@ def tidied(body: Body, used: list[int], least: int) -> tuple[Body, Index]:
         raise DataError(f"Line {line} cannot be split into fields ({error}). {cure}") from None
     return Body(out.getvalue().encode(), 0, body.line, ",", len(used)), np.array(lines, dtype=np.intp)
 
-# %% ../../nbs/1_data/13_text_tables.ipynb #74bf9103
+# %% ../../nbs/1_data/13_text_tables.ipynb #a92bb604
 FLOAT, TEXT, LABEL = np.dtype(float), np.dtype(object), pd.CategoricalDtype()
 USUAL_GAPS = ["", "NA", "NaN", "nan", ".", "N/A", "NULL"]
 
@@ -144,7 +147,10 @@ def faithful(values: Any) -> Any:
 def parsed(body: Body, types: dict[int, Any], decimal: str = ".") -> dict[int, Any]:
     """The columns at these positions of a regular body, each of its given type."""
     options: dict[str, Any] = {"names": range(body.width), "usecols": list(types), "header": None}
-    options |= {"sep": body.sep, "decimal": decimal, "skipinitialspace": True, "skip_blank_lines": False}
+    options |= {"sep": body.sep, "decimal": decimal, "skip_blank_lines": False}
+    if b" " in body.text:  # skipping spaces is slow; it matters before a quote, or to recognise ", NA"
+        start = body.text[body.start : body.start + 10_000]
+        options["skipinitialspace"] = b'"' in body.text or f"{body.sep} ".encode() in start
     options |= {"keep_default_na": False, "low_memory": False} | exact_floats()
     options["dtype"] = {k: kind for k, kind in types.items() if kind is not FLOAT}
     options["na_values"] = {k: USUAL_GAPS if kind is FLOAT else [""] for k, kind in types.items()}
