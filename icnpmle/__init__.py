@@ -4,14 +4,16 @@
 
 # %% auto #0
 __all__ = ['ConvergenceWarning', 'DataError', 'IdentifiabilityWarning', 'IntervalData', 'NPMLEFit', 'datasets', 'fit_npmle',
-           'simulate']
+           'simulate', 'Bootstrap', 'bootstrap', 'LogrankResult', 'logrank_test', 'plot_groups']
 
-# %% ../nbs/api.ipynb #6205b4a6
+# %% ../nbs/api.ipynb #3fbb178c
 from importlib.metadata import version as _version
 
 from . import datasets, simulate
 from .data._columns import ConvergenceWarning, DataError, IdentifiabilityWarning
 from .data._intervals import IntervalData
+from .inference._bootstrap import Bootstrap, bootstrap
+from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
@@ -25,4 +27,9 @@ _all_ = [
     datasets,
     fit_npmle,
     simulate,
+    Bootstrap,
+    bootstrap,
+    LogrankResult,
+    logrank_test,
+    plot_groups,
 ]

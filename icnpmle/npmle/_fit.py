@@ -80,7 +80,7 @@ def climb(model: Model, method: str, start: Array | None, tol: float | None, max
         PUBLISHED[method](model, start, monitor)
     return monitor
 
-# %% ../../nbs/3_npmle/17_fit.ipynb #85220e86
+# %% ../../nbs/3_npmle/17_fit.ipynb #fb1f7279
 def result(data: IntervalData, model: Model, monitor: Monitor, method: str, given: float | None) -> NPMLEFit:
     """Package the monitor's last point, and warn of what is wrong with it."""
     found, point = model.intervals, monitor.point
@@ -94,6 +94,8 @@ def result(data: IntervalData, model: Model, monitor: Monitor, method: str, give
         given=given,
         gap=gap(point),
         kkt=kkt_error(point),
+        _tol=monitor.tol,
+        _max_iter=monitor.max_iter,
         _whole=Staircase(found.left, found.right, found.left_closed, model.jumps(point), ~model.free),
     )
     if not fit.converged:
