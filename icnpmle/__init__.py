@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['ConvergenceWarning', 'DataError', 'IdentifiabilityWarning', 'IntervalData', 'NPMLEFit', 'datasets', 'fit_npmle',
-           'simulate', 'Bootstrap', 'bootstrap', 'LogrankResult', 'logrank_test', 'plot_groups']
+           'simulate', 'Bootstrap', 'bootstrap', 'LogrankResult', 'logrank_test', 'plot_groups', 'simulation_study']
 
-# %% ../nbs/api.ipynb #3fbb178c
+# %% ../nbs/api.ipynb #9b8e19ae
 from importlib.metadata import version as _version
 
 from . import datasets, simulate
@@ -14,6 +14,7 @@ from .data._columns import ConvergenceWarning, DataError, IdentifiabilityWarning
 from .data._intervals import IntervalData
 from .inference._bootstrap import Bootstrap, bootstrap
 from .inference._logrank import LogrankResult, logrank_test, plot_groups
+from .inference._study import simulation_study
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
@@ -32,4 +33,5 @@ _all_ = [
     LogrankResult,
     logrank_test,
     plot_groups,
+    simulation_study,
 ]

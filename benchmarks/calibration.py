@@ -1,0 +1,88 @@
+"""Measure the coverage of the intervals, and the size and power of the tests, as Markdown tables.
+
+Usage: python benchmarks/calibration.py [coverage] [median] [logrank] [logconcavity]
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import icnpmle as ic
+
+TRUTH = stats.gamma(2, scale=0.5)
+TIMES = np.array([0.5, 1.0, 1.5])
+
+
+def right_censored(n: int, dist: object = TRUTH, *, rng: np.random.Generator) -> ic.IntervalData:
+    """Exact times, unless one visit at a random time ends follow-up first."""
+    return ic.simulate.mixed(n, dist, exact=1, schedule=1, gaps=stats.uniform(0, 4), rng=rng)
+
+
+DESIGNS = {
+    "current status": ic.simulate.current_status,
+    "fixed visits": partial(ic.simulate.visits, schedule=np.arange(0.25, 2.1, 0.25)),
+    "random visits": ic.simulate.visits,
+    "right-censored": right_censored,
+    "truncated": ic.simulate.truncated,
+}
+
+
+def rates(simulate: object, judge: object, targets: int, n_rep: int) -> list[str]:
+    """How often each of the judge's verdicts is true, in per cent, and the number of failures."""
+    table = ic.simulation_study(simulate, {"rate": judge}, np.zeros(targets), n_rep, rng=1, n_jobs=-1)
+    return [f"{100 * rate:.1f}" for rate in table["mean"]] + [str(table["failed"].iloc[0])]
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names, "failed")
+    print("|---" * (len(names) + 1) + "|")
+
+
+def covers(table: pd.DataFrame, truth: object) -> pd.Series:
+    return (table["lower"] <= truth) & (truth <= table["upper"])
+
+
+def coverage() -> None:
+    def judge(data: ic.IntervalData) -> pd.Series:
+        return covers(ic.fit_npmle(data).confint(TIMES), TRUTH.sf(TIMES))
+
+    header("design", "n", *(f"S({t:g})" for t in TIMES))
+    for name, design in DESIGNS.items():
+        for n in (100, 1000):
+            row(name, f"{n:,}", *rates(partial(design, n), judge, len(TIMES), 1000))
+
+
+def median() -> None:
+    def judge(data: ic.IntervalData) -> pd.Series:
+        return covers(ic.fit_npmle(data).ppf_confint(), TRUTH.median())
+
+    header("design", "median")
+    for name, design in DESIGNS.items():
+        row(name, *rates(partial(design, 100), judge, 1, 500))
+
+
+def logrank() -> None:
+    def simulate(design: object, n: int, rng: np.random.Generator) -> ic.IntervalData:
+        return ic.IntervalData.from_frame(design(n, rng=rng).to_frame().assign(group=np.arange(n) % 2))
+
+    def judge(data: ic.IntervalData) -> list[bool]:
+        return [ic.logrank_test(data, scores).pvalue <= 0.05 for scores in ("sun", "finkelstein", "wilcoxon")]
+
+    header("design", "n", "Sun", "Finkelstein", "Wilcoxon")
+    for name, design in DESIGNS.items():
+        for n in (100, 1000):
+            row(name, f"{n:,}", *rates(partial(simulate, design, n), judge, 3, 2000))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (coverage, median, logrank)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
