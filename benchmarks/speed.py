@@ -1,0 +1,108 @@
+"""Time each estimator beside whichever peers are installed, on the same rows.
+
+Every contender runs in a process of its own, from arrays in memory to a finished fit. R packages are
+looked for by `Rscript`, and Python peers by the interpreter given as --peer-python.
+"""
+
+import argparse
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import icnpmle as ic
+
+HERE = Path(__file__).parent
+R_PEERS = {"icenReg", "ltic", "npsurv", "MLEcens", "logconPH", "ICE", "logspline"}
+PLAIN = ("current_status", "visits", "mixed")
+
+# estimator, design, rows, peers. A peer is left out of the sizes at which it needs many minutes.
+CASES = [
+    *(("npmle", design, 1_000, "icenReg npsurv surpyval lifelines") for design in PLAIN),
+    *(("npmle", design, 10_000, "icenReg surpyval") for design in PLAIN),
+    *(("npmle", design, 100_000, "icenReg surpyval") for design in PLAIN),
+    *(("npmle", design, 1_000_000, "icenReg surpyval") for design in PLAIN[:2]),
+    ("npmle", "mixed", 1_000_000, ""),
+    ("npmle", "truncated", 1_000, "ltic surpyval"),
+    ("npmle", "truncated", 5_000, "ltic surpyval"),
+    ("npmle", "truncated", 100_000, "surpyval"),
+    ("npmle", "truncated", 1_000_000, ""),
+    ("npmle", "tied", 1_000_000, "surpyval"),
+    ("competing_risks", "competing", 5_000, "MLEcens"),
+    *(("competing_risks", "competing", n, "") for n in (100_000, 1_000_000)),
+    *(("logconcave", design, n, "logconPH") for n in (1_000, 5_000) for design in PLAIN[:2]),
+    *(("logconcave", design, n, "") for design in PLAIN[:2] for n in (100_000, 1_000_000)),
+    *((f"local_em_mesh_{mesh}", "file", 0, "ICE") for mesh in (200, 1000)),
+    *(("local_em", "visits", n, "") for n in (100_000, 1_000_000)),
+    *(("logspline", "mixed", n, "logspline") for n in (1_000, 10_000)),
+    *(("logspline", "mixed", n, "") for n in (100_000, 1_000_000)),
+]
+
+
+def rows(design: str, n: int, file: Path | None) -> pd.DataFrame:
+    """The rows of a case. "file" is the user's table, or else the cosmesis events in units of 4 months."""
+    if design == "file":
+        table = pd.read_csv(file) if file else ic.datasets.load_cosmesis().to_frame()[["left", "right"]] / 4
+        return table.loc[np.isfinite(table["right"]), ["left", "right"]]
+    if design == "tied":
+        data = ic.simulate.visits(n, schedule=np.arange(0.25, 3, 0.25), rng=1)
+    else:
+        data = getattr(ic.simulate, design)(n, rng=1)
+    table = data.to_frame().drop(columns="weights")
+    return table.assign(cause=table["cause"].astype(float).fillna(0)) if "cause" in table else table
+
+
+def measure(who: str, estimator: str, table: pd.DataFrame, options: argparse.Namespace) -> dict[str, object]:
+    """One contender's result, or a `note` that says why there is none."""
+    python = sys.executable if who == "icnpmle" else options.peer_python
+    program = ["Rscript", HERE / "contenders.R"] if who in R_PEERS else [python, HERE / "contenders.py"]
+    if shutil.which(program[0]) is None:
+        return {"note": "missing"}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rows.bin"
+        table.to_numpy(float).T.tofile(path)  # binary, so that every contender sees the very same numbers
+        command = [*program, who, estimator, path, ",".join(table.columns)]
+        try:
+            done = subprocess.run(command, capture_output=True, text=True, timeout=options.timeout)
+        except subprocess.TimeoutExpired:
+            return {"note": f"no answer in {options.timeout:g} s"}
+    if done.returncode:
+        print(done.stderr[-500:], file=sys.stderr)
+        return {"note": "failed"}
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "only", nargs="*", help="run the cases whose 'estimator design rows' has all these words"
+    )
+    parser.add_argument("--peer-python", default=sys.executable, help="a Python with SurPyval and lifelines")
+    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--timeout", type=float, default=120, help="seconds for one contender on one case")
+    parser.add_argument("--local-em-data", type=Path, help="a CSV of left and right for the cases beside ICE")
+    parser.add_argument("--out", type=Path, help="write the results to this CSV")
+    options, results = parser.parse_args(), []
+    for estimator, design, n, peers in CASES:
+        if not set(options.only) <= {estimator, design, str(n)}:
+            continue
+        table = rows(design, n, options.local_em_data)
+        for who in ["icnpmle", *([] if options.no_peers else peers.split())]:
+            case = {"estimator": estimator, "design": design, "rows": len(table), "who": who}
+            results.append(case | measure(who, estimator, table, options))
+            print(
+                *(f"{v:.10g}" if isinstance(v, float) else v for v in results[-1].values()),
+                sep="\t",
+                flush=True,
+            )
+    if options.out:
+        pd.DataFrame(results).to_csv(options.out, index=False)
+
+
+if __name__ == "__main__":
+    main()

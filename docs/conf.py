@@ -1,0 +1,41 @@
+"""Sphinx builds the site from the notebooks' stored outputs and the pages of docs/. Run `make docs`."""
+
+import json
+import re
+from importlib.metadata import version as installed_version
+
+from sphinx.application import Sphinx
+
+project, release = "icnpmle", installed_version("icnpmle")
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+root_doc = "docs/index"
+include_patterns = ["README.md", "docs/*.md", "nbs/*.ipynb", "nbs/*/*.ipynb"]
+exclude_patterns = ["**/.ipynb_checkpoints"]
+
+nb_execution_mode = "off"
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseException,object"}
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+
+html_theme, html_title = "furo", "icnpmle"
+html_show_copyright = html_copy_source = False
+html_additional_pages = {"index": "to_contents.html"}
+templates_path = ["templates"]
+
+
+def without_directives(app: Sphinx, name: str, source: list[str]) -> None:
+    """Drop nbdev's `#|` lines, and the cells that hold nothing else."""
+    if not name.startswith("nbs/"):
+        return
+    notebook = json.loads(source[0])
+    for cell in notebook["cells"]:
+        cell["source"] = re.sub(r"^#\|.*\n?", "", "".join(cell["source"]), flags=re.MULTILINE)
+    notebook["cells"] = [cell for cell in notebook["cells"] if cell["source"].strip()]
+    source[0] = json.dumps(notebook)
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("source-read", without_directives)
