@@ -4,15 +4,19 @@
 
 # %% auto #0
 __all__ = ['ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning', 'IntervalData', 'NPMLEFit', 'datasets',
-           'fit_npmle', 'read_data', 'simulate']
+           'fit_npmle', 'read_data', 'simulate', 'Bootstrap', 'bootstrap', 'LogrankResult', 'logrank_test',
+           'plot_groups', 'simulation_study']
 
-# %% ../nbs/api.ipynb #b7dfaa32
+# %% ../nbs/api.ipynb #6bac34da
 from importlib.metadata import version as _version
 
 from . import datasets, simulate
 from .data._columns import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
 from .data._intervals import IntervalData
 from .data._reading import read_data
+from .inference._bootstrap import Bootstrap, bootstrap
+from .inference._logrank import LogrankResult, logrank_test, plot_groups
+from .inference._study import simulation_study
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
@@ -28,4 +32,10 @@ _all_ = [
     fit_npmle,
     read_data,
     simulate,
+    Bootstrap,
+    bootstrap,
+    LogrankResult,
+    logrank_test,
+    plot_groups,
+    simulation_study,
 ]
