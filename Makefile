@@ -5,7 +5,7 @@ NB ?= nbs
 .PHONY: demo test lab export outputs
 
 demo: .venv/has-package  ## Fit a bundled data set, print the summary, save demo.png
-	$(BIN)/python examples/demo.py
+	$(BIN)/icnpmle fit icnpmle/data/csv/cosmesis.csv --group treatment --plot demo.png --xlabel months
 
 test: .venv/has-dev  ## Lint, type-check, check the export, run every notebook and tests/
 	$(BIN)/ruff check .

@@ -1,15 +1,38 @@
 """Build the package from the metadata in settings.ini."""
 
+import ast
+import re
+import shutil
 from configparser import ConfigParser
 from pathlib import Path
 
 from setuptools import find_packages, setup
+from setuptools.command.build_py import build_py
 
 here = Path(__file__).parent
 parser = ConfigParser()
 parser.read(here / "settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
 notebooks = settings["notebook_requirements"].split()
+
+
+class BuildWithCourse(build_py):
+    """Put the notebooks and pages inside the built package, where `icnpmle course` looks for them."""
+
+    def run(self):
+        super().run()
+        if self.editable_mode:  # the command then finds them in the checkout
+            return
+        module = (here / "icnpmle" / "_course.py").read_text(encoding="utf-8")
+        patterns = ast.literal_eval(re.search(r"^COURSE = (\[.*?\])", module, re.MULTILINE | re.DOTALL)[1])
+        target = Path(self.build_lib) / "icnpmle" / "_course_files"
+        shutil.rmtree(target, ignore_errors=True)
+        for path in (path for pattern in patterns for path in here.glob(pattern) if path.is_file()):
+            place = path.relative_to(here)
+            if not any(part.startswith((".", "__pycache__")) for part in place.parts):
+                (target / place).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, target / place)
+
 
 setup(
     version=settings["version"],
@@ -24,4 +47,6 @@ setup(
     extras_require={"notebooks": notebooks, "dev": notebooks + settings["dev_requirements"].split()},
     packages=find_packages(include=["icnpmle", "icnpmle.*"]),
     package_data={"icnpmle": ["py.typed", "data/csv/*"]},
+    entry_points={"console_scripts": ["icnpmle = icnpmle._command_line:main"]},
+    cmdclass={"build_py": BuildWithCourse},
 )

@@ -220,12 +220,14 @@ def numbers(values: Any, name: str) -> Array:
         refuse(rounded, f"`{name}` is too large for a float to hold exactly", cure, **{name: column})
     return floats
 
-# %% ../../nbs/1_data/04_columns.ipynb #b3211b5c
+# %% ../../nbs/1_data/04_columns.ipynb #ff37778c
 def coded_labels(values: Any, name: str) -> tuple[Labels, Index]:
     """The distinct labels, with None for what is missing, and which of them each row has."""
     try:
-        coded = isinstance(values, pd.Categorical)
-        codes, found = pd.factorize(pd.Series(values if coded else as_column(values, name)))
+        if isinstance(values, pd.Categorical):
+            codes, found = values.codes.astype(np.intp), values.categories
+        else:
+            codes, found = pd.factorize(pd.Series(as_column(values, name)))
     except TypeError as error:
         raise DataError(f"`{name}` must hold labels such as text or numbers ({error}).") from None
     tidy = np.full(len(found) + 1, None)  # the last place is for code -1, the missing values

@@ -4,13 +4,14 @@
 __all__ = ['NONE', 'SEPARATORS', 'WORD', 'LINE', 'first_row', 'find_header', 'aligned', 'in_columns', 'has_row_names', 'shape_of',
            'column_types', 'cells_of', 'text_table']
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #e1684e07
+# %% ../../nbs/1_data/14_text_headers.ipynb #00fd5ad4
 import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice, pairwise
+from mmap import mmap
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,9 @@ from ._cells import Spellings
 from ._columns import DataError, Places, located
 from icnpmle.data._files import (
     GARBLED,
-    MAX_ROWS,
     NAME_ENCODING,
     SEARCHED,
     check_above,
-    check_limit,
     is_figure,
     merit,
     refuse_totals,
@@ -32,7 +31,7 @@ from icnpmle.data._files import (
 )
 from ._names import Asked
 from ._tables import Table, needed_columns
-from ._text import FLOAT, LABEL, TEXT, Body, is_empty, read_columns, regular_rows, tidied
+from ._text import FLOAT, LABEL, TEXT, Body, Irregular, check_rows, is_empty, read_columns, tidied
 
 # %% ../../nbs/1_data/14_text_headers.ipynb #ede38d6e
 NONE = "\x1f"
@@ -66,7 +65,7 @@ def find_header(lines: list[str], seps: Sequence[str], where: Sequence[int], ask
         raise DataError("The file is empty." if not filled else "There is no header where it was looked for.")
     return best[1:]
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #767026c8
+# %% ../../nbs/1_data/14_text_headers.ipynb #7d91a527
 def aligned(lines: list[str]) -> list[list[str]] | None:
     """The cells of lines that are aligned under the first, or None if they are not."""
     lines = [line.expandtabs() for line in lines]
@@ -83,7 +82,6 @@ def aligned(lines: list[str]) -> list[list[str]] | None:
 
 def in_columns(header: str, body: Body) -> tuple[list[str], Body]:
     """The names and the rows of a table whose fields are separated by spaces."""
-    check_limit(max(body.text.count(end, body.start) for end in (b"\n", b"\r")), MAX_ROWS, "rows")
     lines = [header.rstrip(), *("" if is_empty([line]) else line.rstrip() for line in body.lines())]
     rows = [NONE.join(WORD.findall(line)) for line in lines]
     widths = {row.count(NONE) - rows[0].count(NONE) for row in rows[1:] if row}
@@ -92,10 +90,10 @@ def in_columns(header: str, body: Body) -> tuple[list[str], Body]:
     names = first_row(rows, NONE)[0]
     return names, Body("\n".join(rows[1:]).encode(), 0, body.line, NONE, len(names))
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #3c7e89d6
+# %% ../../nbs/1_data/14_text_headers.ipynb #5b87d680
 def has_row_names(body: Body) -> bool:
     """Whether the rows begin with a field that the header has no name for."""
-    lines = [line for line in islice(body.lines(), SEARCHED) if not is_empty([line])]
+    lines = [line for line in islice(body.lines(2**18), SEARCHED) if not is_empty([line])]
     rows = [first_row([line], body.sep)[0] for line in lines]
     if {len(row) for row in rows} != {body.width + 1} or not any(row[-1] for row in rows):
         return False
@@ -106,11 +104,11 @@ def has_row_names(body: Body) -> bool:
     quoted = all(line.startswith('"') for line in lines)
     return counting and len(first) > 1 and (quoted or (body.sep != "," and int(first[0]) <= 1))
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #12752d0d
+# %% ../../nbs/1_data/14_text_headers.ipynb #6e968ab1
 LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
-def shape_of(text: bytes, asked: Asked) -> tuple[list[str], Body, str]:
+def shape_of(text: bytes | mmap, asked: Asked) -> tuple[list[str], Body, str]:
     """The columns' names, the rows, and the separator."""
     header, sep = asked.get("header"), asked.get("sep")
     if sep is not None and not (
@@ -132,6 +130,7 @@ def shape_of(text: bytes, asked: Asked) -> tuple[list[str], Body, str]:
         if header is None:
             check_above((first_row([line], sep)[0] for line in lines[:k]), names, asked, "line")
     body = Body(text, sum(map(len, raw[:below])), below + 1, sep, len(names))
+    check_rows(body)
     if sep == " ":
         found, body = in_columns(title, body)
         names = names if isinstance(header, list) else found
@@ -139,7 +138,7 @@ def shape_of(text: bytes, asked: Asked) -> tuple[list[str], Body, str]:
         names, body = ["", *names], replace(body, width=body.width + 1)
     return names, body, sep
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #a4e75ed7
+# %% ../../nbs/1_data/14_text_headers.ipynb #e0af3e26
 def column_types(roles: dict[str, int], asked: Asked) -> dict[int, Any]:
     """The type in which to read each column. One that has two roles is read in the more general."""
     numeric = {"weights"} if asked.get("unit") is not None else {"weights", "left", "right", "time", "entry"}
@@ -154,22 +153,21 @@ def cells_of(
     body: Body, types: dict[int, Any], least: int, decimal: str | None, point: bool
 ) -> tuple[Any, Any]:
     """The columns at these positions, and the line of each row."""
-    if count := regular_rows(body):
-        with suppress(ValueError):
-            found = read_columns(body, types, decimal, point)
-            first, *others = sorted(found.values(), key=lambda column: column.dtype != FLOAT)
-            gaps = np.flatnonzero(first.isna())
-            for column in others:
-                gaps = gaps[column.iloc[gaps].isna()]
-            ruled = first.dtype != FLOAT and any(is_empty([cell]) for cell in first.dropna().unique())
-            if len(first) == count and not len(gaps) and not ruled:
-                return found, np.arange(body.line, body.line + count)
+    with suppress(Irregular):
+        found = read_columns(body, types, decimal, point)
+        first, *others = sorted(found.values(), key=lambda column: column.dtype != FLOAT)
+        gaps = np.flatnonzero(first.isna())
+        for column in others:
+            gaps = gaps[column.iloc[gaps].isna()]
+        ruled = first.dtype != FLOAT and any(is_empty([cell]) for cell in first.dropna().unique())
+        if not len(gaps) and not ruled:
+            return found, np.arange(body.line, body.line + len(first))
     body, lines = tidied(body, list(types), least)
     found = read_columns(body, dict(enumerate(types.values())), decimal, point)
     return dict(zip(types, found.values(), strict=True)), lines
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #c0abd55b
-def text_table(data: bytes | str, asked: Asked) -> tuple[Table, str]:
+# %% ../../nbs/1_data/14_text_headers.ipynb #8a49056b
+def text_table(data: bytes | str | mmap, asked: Asked) -> tuple[Table, str]:
     """The columns of a text file that are needed, and a description of the file."""
     if asked.get("sheet") is not None:
         raise DataError("`sheet` is for xlsx workbooks, and this is a text file.")
@@ -189,7 +187,7 @@ def text_table(data: bytes | str, asked: Asked) -> tuple[Table, str]:
         .rstrip(" \t\r\n,;|" + NONE)
         .splitlines()[-1:]
     )
-    if (label := totals_label(first_row(last, body.sep)[0])) and body.text.count(
+    if (label := totals_label(first_row(last, body.sep)[0])) and body.text[:].count(
         label.encode(), body.start
     ) == 1:
         refuse_totals(label, f"line {lines[-1]}")

@@ -20,7 +20,7 @@ from ._workbooks import workbook_table
 
 Column = str | Literal[False] | None
 
-# %% ../../nbs/1_data/16_read_data.ipynb #d54d001d
+# %% ../../nbs/1_data/16_read_data.ipynb #ff5d36dd
 def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
     """The data in a file, read as the caller has `asked`."""
     header = asked.get("header")
@@ -33,11 +33,11 @@ def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
             raise DataError(
                 f"`header` must be a line number from 1 or a list of names, not {header!r}."
             ) from None
-    data = contents(path)
-    if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
-        table, about = workbook_table(data, asked)
-    else:
-        table, about = text_table(data, asked)
+    with contents(path) as data:
+        if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+            table, about = workbook_table(data, asked)
+        else:
+            table, about = text_table(data, asked)
     found = interpret(table, asked)
     found["source"].facts["read from"] = about
     return assembled(found)
