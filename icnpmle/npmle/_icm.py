@@ -44,16 +44,17 @@ def towards(point: Point, target: Array) -> Point:
     length = step_length(gain, (point.slope * direction).sum(), longest=3 / direction.max(initial=3))
     return Point(problem, np.maximum(point.jumps + length * direction, 0)) if length else point
 
-# %% ../../nbs/3_npmle/12_icm.ipynb #10298fa4
+# %% ../../nbs/3_npmle/12_icm.ipynb #f8024705
 def icm_step(point: Point) -> Point:
     """One isotonic regression on the cumulative hazard, and a line search."""
     alpha, size = point.problem.alpha, point.problem.alpha.m + 1
     if alpha.m == 0:
         return point
-    slope = point.slope - np.append(point.slope[1:], 0)
+    slope = point.slope.copy()
+    slope[:-1] -= point.slope[1:]
     at_ends = np.bincount(alpha.first, point.curvature, size) + np.bincount(alpha.stop, point.curvature, size)
     target = isotonic_target(point.jumps.cumsum(), slope, np.maximum(at_ends[1:], 1e-8 * point.problem.c))
-    return towards(point, np.diff(target, prepend=0))
+    return towards(point, target - np.concatenate([[0], target[:-1]]))
 
 # %% ../../nbs/3_npmle/12_icm.ipynb #31fe156b
 def em_icm_step(point: Point) -> Point:

@@ -17,7 +17,7 @@ def split(values: Array) -> tuple[Array, Array]:
     coarse = (values + large) - large
     return coarse, values - coarse
 
-# %% ../../nbs/3_npmle/02_sums_over_rows.ipynb #327dec2f
+# %% ../../nbs/3_npmle/02_sums_over_rows.ipynb #4cbf2d54
 @dataclass(frozen=True)
 class Runs:
     """A 0/1 matrix with `m` columns whose row i has ones where first[i] <= j < stop[i]."""
@@ -28,15 +28,16 @@ class Runs:
 
     def row_sums(self, values: Array) -> Array:
         """For each row, the sum of `values` over the intervals in it."""
-        tails = np.zeros((2, self.m + 1))
-        np.cumsum(split(values[::-1]), axis=1, out=tails[:, 1:])
-        coarse, fine = (tail.take(self.first) - tail.take(self.stop) for tail in tails[:, ::-1].copy())
-        return np.asarray(coarse + fine)
+        parts = np.zeros(self.m + 1, complex)  # the two parts travel together, as one complex number
+        parts.real[1:], parts.imag[1:] = split(values[::-1])
+        tails = parts.cumsum()[::-1]
+        sums = tails[self.first] - tails[self.stop]
+        return np.asarray(sums.real + sums.imag)
 
     def column_sums(self, values: Array) -> Array:
         """For each interval, the sum of `values` over the rows that cover it."""
-        coarse, fine = (self.rough_column_sums(part) for part in split(values))
-        return coarse + fine
+        coarse, fine = split(values)
+        return self.rough_column_sums(coarse) + self.rough_column_sums(fine)
 
     def rough_column_sums(self, values: Array) -> Array:
         """`column_sums` at half the cost, where the last digits do not matter."""
@@ -46,7 +47,7 @@ class Runs:
     def columns(self, keep: Mask) -> "Runs":
         """The matrix with only the columns in `keep`."""
         before = np.zeros(self.m + 1, np.intp)
-        np.cumsum(keep, out=before[1:])
+        keep.cumsum(out=before[1:])
         return Runs(before.take(self.first), before.take(self.stop), int(before[-1]))
 
 # %% ../../nbs/3_npmle/02_sums_over_rows.ipynb #4e608b1d
