@@ -349,3 +349,5 @@ def test_comprisk_numbers_causes_as_asked(tmp_path):
         ic.write_comprisk(ic.fit_competing_risks(ic.IntervalData(**columns, closed="left")), path)
     with pytest.raises(ValueError, match="fit_competing_risks"):
         ic.write_comprisk(fit.data, path)
+    with pytest.raises(ValueError, match="would make K"):
+        ic.write_comprisk(ic.fit_competing_risks(ic.IntervalData([0], [1], cause=10**9)), path)

@@ -63,12 +63,16 @@ def read_comprisk(path: str | PathLike[str]) -> IntervalData:
     refuse(left > right, "`t1` is after `t2`", "Put the earlier visit first.", t1=left, t2=right)
     return IntervalData(left, right, cause=np.where(event, k2, 0))
 
-# %% ../../nbs/4_competing_risks/10_comprisk_files.ipynb #f7fd71ac
+# %% ../../nbs/4_competing_risks/10_comprisk_files.ipynb #27ad5ce5
 def numbered(found: tuple[Hashable, ...], wanted: Iterable[Hashable] | None) -> list[Hashable]:
     """The labels of causes 1, 2 and so on."""
     if wanted is None:
         whole = [label for label in found if isinstance(label, int) and label >= 1]
-        return list(range(1, max(whole, default=1) + 1)) if len(whole) == len(found) else list(found)
+        if len(whole) < len(found):
+            return list(found)
+        if (K := max(whole, default=1)) > len(found) + 1000:
+            raise ValueError(f"The label {K} would make K = {K}. Pass causes=fit.causes to number from 1.")
+        return list(range(1, K + 1))
     listed = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else []
     if not listed or len(set(listed)) < len(listed) or not set(found) <= set(listed):
         raise ValueError(f"`causes` must list each of {shown(found)} once, not {shown(wanted)}.")

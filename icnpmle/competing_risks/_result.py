@@ -52,7 +52,7 @@ class Support:
         """The time after which nothing is known."""
         return float(np.where(np.isinf(self.right), self.left, self.right).max())
 
-# %% ../../nbs/4_competing_risks/08_result.ipynb #c3271ed1
+# %% ../../nbs/4_competing_risks/08_result.ipynb #82f9d4e3
 def draw_cause(ax: "Axes", support: Support, k: int, origin: float, **style: Any) -> None:
     """Draw the cumulative incidence of cause k."""
     own = support.cause == k
@@ -64,7 +64,8 @@ def draw_cause(ax: "Axes", support: Support, k: int, origin: float, **style: Any
 
 def draw_stack(ax: "Axes", support: Support, names: dict[int, str], origin: float, **style: Any) -> None:
     """Draw the cumulative incidences of the named causes, one on top of another."""
-    times = np.unique([origin, *support.right[np.isfinite(support.right)], max(origin, support.end)])
+    end = support.end + 0.02 * (support.end - origin)  # a little further, or the last step would not show
+    times = np.unique([origin, *support.right[np.isfinite(support.right)], max(origin, end)])
     if names:
         layers = [support.incidence(k, False, times) for k in names]
         look: dict[str, Any] = {"step": "post", "alpha": 0.8, **style}
@@ -110,7 +111,7 @@ class Incidences(Curve):
             "later, cause unknown": f"{totals[-1]:.4g}",
         }
 
-# %% ../../nbs/4_competing_risks/08_result.ipynb #40e269ec
+# %% ../../nbs/4_competing_risks/08_result.ipynb #53d85620
 class Answers(Incidences):
     """The competing-risks estimate's functions of time."""
 
@@ -152,7 +153,12 @@ class Answers(Incidences):
             cif=table["mass"].groupby(support.cause).cumsum().where(np.isfinite(support.right))
         )
 
-# %% ../../nbs/4_competing_risks/08_result.ipynb #eccb69b3
+    def _refit(self, data: IntervalData) -> "CompetingRisksFit":
+        from icnpmle.competing_risks._fit import fit_competing_risks
+
+        return fit_competing_risks(data, self.method, tol=self._tol, max_iter=self._max_iter)
+
+# %% ../../nbs/4_competing_risks/08_result.ipynb #fabaed11
 class CompetingRisksFit(Answers):
     """The cumulative incidence of each cause, as `fit_competing_risks` returns it.
 
@@ -209,13 +215,8 @@ class CompetingRisksFit(Answers):
             ax.autoscale(axis="y")  # a rare cause would be lost on an axis that runs to 1
         ax.set(xlabel=ax.get_xlabel() or "time", ylabel=ax.get_ylabel() or "cumulative incidence")
         if names:
-            ax.legend(fontsize="small", loc="upper left")
+            ax.legend(fontsize="small", loc="upper left", title="cause" if label is None else None)
         return ax
-
-    def _refit(self, data: IntervalData) -> "CompetingRisksFit":
-        from icnpmle.competing_risks._fit import fit_competing_risks
-
-        return fit_competing_risks(data, self.method, tol=self._tol, max_iter=self._max_iter)
 
 # %% ../../nbs/4_competing_risks/08_result.ipynb #1be3221e
 def legend_names(causes: tuple[Hashable, ...], only: int | None, label: object) -> dict[int, str]:
