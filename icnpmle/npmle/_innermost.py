@@ -10,10 +10,10 @@ import numpy as np
 
 from ..data._columns import Array, Index, Mask
 
-# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #425d8464
+# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #9695ff17
 def ranked(values: Array) -> tuple[Array, Index]:
     """The distinct values and each one's place among them. The extremes, often half of all, skip the sort."""
-    low, high = values.min(), values.max()
+    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
     inner = np.flatnonzero((low < values) & (values < high))
     middle, place = np.unique(values[inner], return_inverse=True)
     times = np.concatenate([[low], middle, [high] if high > low else []])
