@@ -120,7 +120,7 @@ def settled_numbers(column: Spellings, pairs: list[tuple[Any, Any]], marks: set[
     exact = set(map(type, values)) == {float}
     return numbers(column.spread(values, float if exact else object), column.name)
 
-# %% ../../nbs/1_data/09_cells.ipynb #4df185cc
+# %% ../../nbs/1_data/09_cells.ipynb #2b6b89ac
 def read_numbers(
     columns: Mapping[str, Any], missing: Mapping[str, Collection[Any]], decimal: str | None, point: bool
 ) -> dict[str, Array]:
@@ -135,14 +135,16 @@ def read_numbers(
             spelt = Spellings.of(column, name)
             texts[name] = spelt, [readings(cell, missing.get(name, ())) for cell in spelt.cells]
     marks = {name: {decimal} if decimal else witnessed(pairs) for name, (_, pairs) in texts.items()}
+    of_times = set().union(*(shown_by for name, shown_by in marks.items() if name != "weights"))
     for name, (spelt, pairs) in texts.items():
-        found[name] = settled_numbers(spelt, pairs, marks[name] or set().union(*marks.values()), point)
+        borrowed = set() if name == "weights" else of_times
+        found[name] = settled_numbers(spelt, pairs, marks[name] or borrowed, point and "," not in of_times)
     for name, values in found.items():
         if codes := [sentinel for sentinel in missing.get(name, ()) if isinstance(sentinel, float)]:
             found[name] = np.where(np.isin(values, codes), np.nan, values)
     return found
 
-# %% ../../nbs/1_data/09_cells.ipynb #962a1a63
+# %% ../../nbs/1_data/09_cells.ipynb #1ddf7ba3
 def numeric_labels(found: list[Any]) -> list[Any]:
     """The labels as numbers, if that loses nothing of any of them."""
 
@@ -171,7 +173,10 @@ def joined_labels(column: Spellings, found: list[Any]) -> list[Any]:
     if len(set(keys)) == len(set(found)):
         return found
     counts, first = np.bincount(column.codes % len(found), minlength=len(found)), dict[Any, Any]()
-    for k in np.argsort(-counts, kind="stable").tolist():
+    odd = [
+        isinstance(x, str) and (x.endswith(".") or x.isupper() or x != normalize("NFKC", x)) for x in found
+    ]
+    for k in np.lexsort((odd, -counts)).tolist():
         first.setdefault(keys[k], found[k])
     changes = {old: first[key] for old, key in zip(found, keys, strict=True) if old != first[key]}
     some = ", ".join(f"{shown(old)} as {shown(new)}" for old, new in list(changes.items())[:3])

@@ -138,10 +138,11 @@ def shape_of(text: bytes | mmap, asked: Asked) -> tuple[list[str], Body, str]:
         names, body = ["", *names], replace(body, width=body.width + 1)
     return names, body, sep
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #e0af3e26
-def column_types(roles: dict[str, int], asked: Asked) -> dict[int, Any]:
+# %% ../../nbs/1_data/14_text_headers.ipynb #bbb3ae0a
+def column_types(roles: dict[str, int], asked: Asked, point: bool) -> dict[int, Any]:
     """The type in which to read each column. One that has two roles is read in the more general."""
-    numeric = {"weights"} if asked.get("unit") is not None else {"weights", "left", "right", "time", "entry"}
+    numeric = {"left", "right", "time", "entry"} if asked.get("unit") is None else set()
+    numeric |= {"weights"} if point else set()  # elsewhere the times' decimal mark need not be theirs
     types: dict[int, Any] = {}
     for role, k in roles.items():
         kind = FLOAT if role in numeric else LABEL
@@ -166,7 +167,7 @@ def cells_of(
     found = read_columns(body, dict(enumerate(types.values())), decimal, point)
     return dict(zip(types, found.values(), strict=True)), lines
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #8a49056b
+# %% ../../nbs/1_data/14_text_headers.ipynb #dc3b200c
 def text_table(data: bytes | str | mmap, asked: Asked) -> tuple[Table, str]:
     """The columns of a text file that are needed, and a description of the file."""
     if asked.get("sheet") is not None:
@@ -180,7 +181,7 @@ def text_table(data: bytes | str | mmap, asked: Asked) -> tuple[Table, str]:
         hint += " If the file has no header, pass header= a list of names." * any(map(is_figure, names))
         raise DataError(f"{error}{hint}") from None
     least, point = 1 + max(*roles.values(), *(k for k, name in enumerate(names) if name)), sep in ", " + NONE
-    found, lines = cells_of(body, column_types(roles, asked), least, asked.get("decimal"), point)
+    found, lines = cells_of(body, column_types(roles, asked, point), least, asked.get("decimal"), point)
     last = (
         body.text[max(body.start, len(body.text) - 5000) :]
         .decode(errors="ignore")

@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['BLOCK', 'FLOAT', 'TEXT', 'LABEL', 'USUAL_GAPS', 'Body', 'occurrences', 'check_rows', 'Irregular', 'rows_in',
-           'is_empty', 'wrong_width', 'tidied', 'exact_floats', 'faithful', 'parsed', 'joined', 'sure_mark',
-           'read_columns']
+           'is_empty', 'wrong_width', 'tidied', 'exact_floats', 'faithful', 'lost_its_text', 'parsed', 'joined',
+           'sure_mark', 'read_columns']
 
 # %% ../../nbs/1_data/13_text_tables.ipynb #901e5e84
 import csv
@@ -128,7 +128,7 @@ def tidied(body: Body, used: list[int], least: int) -> tuple[Body, Index]:
         lines, dtype=np.intp
     )
 
-# %% ../../nbs/1_data/13_text_tables.ipynb #b9e3e34f
+# %% ../../nbs/1_data/13_text_tables.ipynb #7fe78ad5
 FLOAT, TEXT, LABEL = np.dtype(float), np.dtype(object), pd.CategoricalDtype()
 USUAL_GAPS = ["", "NA", "NaN", "nan", ".", "N/A", "NULL"]
 
@@ -151,12 +151,18 @@ def faithful(values: Any) -> Any:
     return values.astype(FLOAT, copy=False)
 
 
+def lost_its_text(column: Any) -> bool:
+    """Whether pandas has turned a column's categories into numbers or truth values."""
+    coded = isinstance(column.dtype, pd.CategoricalDtype)
+    return coded and not all(isinstance(label, str) for label in column.cat.categories[:1])
+
+# %% ../../nbs/1_data/13_text_tables.ipynb #dd24e4a3
 def parsed(body: Body, types: dict[int, Any], decimal: str = ".") -> dict[int, Any]:
     """The columns at these positions of a regular body, each of its given type."""
     options: dict[str, Any] = {"names": range(body.width), "header": None}
     options |= {"sep": body.sep, "decimal": decimal, "skip_blank_lines": False}
     options |= {"keep_default_na": False, "low_memory": False} | exact_floats()
-    options["dtype"] = {k: kind for k, kind in types.items() if kind is not FLOAT}
+    dtype = {k: kind for k, kind in types.items() if kind is not FLOAT}
     options["na_values"] = {k: USUAL_GAPS if kind is FLOAT else [""] for k, kind in types.items()}
 
     def parse(block: bytes) -> dict[int, Any]:
@@ -164,11 +170,14 @@ def parsed(body: Body, types: dict[int, Any], decimal: str = ".") -> dict[int, A
         # Skipping spaces is slow. It matters before a quote, or to recognise ", NA".
         spaces = b" " in block and (b'"' in block or f"{body.sep} ".encode() in block[:10_000])
         try:
-            part = pd.read_csv(BytesIO(block), skipinitialspace=spaces, **options)
+            part = pd.read_csv(BytesIO(block), skipinitialspace=spaces, dtype=dict(dtype), **options)
         except (pd.errors.ParserError, pd.errors.EmptyDataError):
             raise Irregular from None
         if rows not in (None, len(part)):
             raise Irregular
+        if converted := [k for k in dtype if lost_its_text(part[k])]:
+            dtype.update(dict.fromkeys(converted, TEXT))
+            return parse(block)
         return {k: faithful(part[k].to_numpy()) if kind is FLOAT else part[k] for k, kind in types.items()}
 
     parts = body.each_block(parse)
@@ -180,9 +189,12 @@ def joined(pieces: list[Any], kind: Any) -> Any:
     if kind is LABEL and pieces:
         seen: dict[str, int] = {}
         codes = []
-        for piece in (piece.array for piece in pieces):
-            places = [seen.setdefault(label, len(seen)) for label in piece.categories.tolist()]
-            codes.append(np.array([*places, -1], np.int32).take(piece.codes))
+        for piece in pieces:
+            own, labels = (
+                pd.factorize(piece) if piece.dtype == TEXT else (piece.array.codes, piece.cat.categories)
+            )
+            places = [seen.setdefault(label, len(seen)) for label in labels.tolist()]
+            codes.append(np.array([*places, -1], np.int32).take(own))
         return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), pd.Index(list(seen), dtype=object)))
     return pd.Series(np.concatenate(pieces) if pieces else [], dtype=kind, copy=False)
 

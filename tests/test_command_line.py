@@ -1,0 +1,183 @@
+"""icnpmle fit and icnpmle course, as a user runs them."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import ROOT, copy_project, run
+from numpy.testing import assert_allclose
+
+import icnpmle as ic
+from icnpmle._command_line import main
+from icnpmle._course import course_files
+
+COSMESIS = str(ROOT / "icnpmle/data/csv/cosmesis.csv")
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder, on a file with this content if one is given."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, content=None):
+        if content is not None:
+            Path("data.csv").write_text(content, encoding="utf-8")
+        status = main([COSMESIS if word == "COSMESIS" else word for word in line.split()])
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_groups_are_fitted_compared_tabulated_and_drawn(command):
+    line = "fit COSMESIS --group treatment --times 12 24 --level 0.9 --table out.csv --plot out.png"
+    status, out, err = command(line)
+    assert (status, err) == (0, "") and "90% confidence" in out and "group='treatment'" in out
+    data, table = ic.datasets.load_cosmesis(), pd.read_csv("out.csv")
+    assert str(ic.logrank_test(data).summary()) in out
+    for label, part in data.split().items():
+        expected = ic.fit_npmle(part).confint([12, 24], 0.9)[["estimate", "lower", "upper"]]
+        assert_allclose(table.loc[table["group"] == label, ["survival", "lower", "upper"]], expected)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG") and len(os.listdir()) == 2
+
+
+def test_several_causes_are_competing_risks(command):
+    content = "l,r,cause,group\n0,1,a,x\n0,2,b,x\n1,3,a,x\n2,,,x\n0,2,b,y\n1,,,y\n"
+    status, out, _ = command("fit data.csv --times 3 --table out.csv --plot out.pdf", content)
+    assert status == 0 and "not a confidence interval" in out
+    fit, table = ic.fit_competing_risks(ic.read_data("data.csv").split()["x"]), pd.read_csv("out.csv")
+    assert_allclose(table["incidence"][:2], [fit.cif(3, "a"), fit.cif(3, "b")])
+    assert "pools 2 causes" in command("fit data.csv --estimator npmle --no-group")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "settings"),
+    [
+        ("logconcave", "--support 0 inf", {}),
+        ("local-em", "--bandwidth 6 --degree 0", {"bandwidth": 6}),
+        ("logspline", "--penalty 2", {"penalty": 2}),
+    ],
+)
+def test_smooth_estimators(command, name, options, settings):
+    line = (
+        f"fit COSMESIS --estimator {name} {options} --times 12 --table out.csv --plot out.svg --kind hazard"
+    )
+    assert command(line)[0] == 0
+    fit = getattr(ic, f"fit_{name.replace('-', '_')}")(ic.datasets.load_cosmesis(), **settings)
+    assert_allclose(pd.read_csv("out.csv").iloc[0], [12, fit.sf(12), fit.pdf(12), fit.hazard(12)])
+
+
+@pytest.mark.parametrize(
+    ("options", "content", "status", "message"),
+    [
+        ("", None, 1, "data.csv: No such file"),
+        ("", "", 1, "empty"),
+        ("", "l,r\n0,1\n2,soon\n", 1, "line 3 (right='soon')"),
+        ("", "l;r\n0;1,234\n", 1, "Pass --decimal '.' or --decimal ','"),
+        ("--origin 2020-01-01 --unit days", "l,r\n03/04/2020,\n", 1, "or --no-dayfirst"),
+        ("--method guess", "l,r\n0,1\n", 1, "`method`"),
+        ("--kind pdf", "l,r\n0,1\n", 1, "`kind`"),
+        ("", "l,r,group,count\n0,1,a,1\n0,1,b,0\n", 1, "'b'"),
+        ("--bandwidth 2", "l,r\n0,1\n", 2, "--bandwidth is not an option"),
+        ("--level 95", "l,r\n0,1\n", 2, "between 0 and 1"),
+        ("--times nan", "l,r\n0,1\n", 2, "--times"),
+        ("--colour red", "l,r\n0,1\n", 2, "--colour"),
+        ("--plot out.doc", "l,r\n0,1\n", 2, ".png"),
+        ("--plot absent/out.png", "l,r\n0,1\n", 2, "absent"),
+        ("--table ./data.csv", "l,r\n0,1\n", 2, "is the data file"),
+    ],
+)
+def test_bad_input_gives_one_line_and_no_files(command, options, content, status, message):
+    Path("out.csv").write_text("old")
+    found, out, err = command(f"fit data.csv --table out.csv --plot out.png {options}", content)
+    assert (found, out, err.count("\n")) == (status, "", 1) and message in err
+    assert set(os.listdir()) <= {"data.csv", "out.csv"} and Path("out.csv").read_text() == "old"
+
+
+def test_a_full_disk_leaves_nothing_half_written(command, monkeypatch):
+    write = Path.write_bytes
+
+    def fill_up(path, content):
+        write(path, content[:10])
+        if path.suffix == ".png":
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fill_up)
+    status, _, err = command("fit data.csv --table out.csv --plot out.png", "l,r\n0,1\n")
+    assert status == 1 and "out.png: No space" in err and os.listdir() == ["data.csv"]
+
+
+def test_warnings_are_lines_and_no_convergence_is_a_status(command):
+    status, out, err = command("fit data.csv", "l,r,n\n0,1,4\n1,2,5\n")
+    assert status == 0 and err.startswith("icnpmle: warning: Column 'n'") and "--no-weights" in err
+    status, out, err = command("fit COSMESIS --group treatment --method turnbull --max-iter 2")
+    assert status == 3 and "NO, stopped" in out and "In group 'radiotherapy': The NPMLE has not" in err
+
+
+@pytest.mark.parametrize("rows", ["3,3", "3,", ",3", "-5,-2\n-3,1", "1e-12,3e-12", "1700000000,1700000007"])
+def test_odd_data(command, rows):
+    assert command("fit data.csv --table out.csv", f"l,r\n{rows}\n")[0] == 0
+    table = pd.read_csv("out.csv")
+    assert 1 <= len(table) <= 11 and table["time"].is_unique and table["survival"].between(0, 1).all()
+
+
+def test_labels_stay_text(command):
+    labels = ["=1+1", "@x", "-a", "+b", r"$\nosuch$", "_hidden", "<b>", "\x1b[31m"]
+    content = "l,r,group\n" + "".join(f"{k},{k + 1},{label}\n" for k, label in enumerate(labels))
+    status, out, _ = command("fit data.csv --times 1 --table out.csv --plot out.png", content)
+    assert status == 0 and "\x1b" not in out
+    assert set(pd.read_csv("out.csv")["group"]) == {f"'{label}" for label in labels[:4]} | set(labels[4:])
+
+
+def test_python_m_reads_standard_input_in_an_ascii_terminal():
+    env = os.environ | {"PYTHONIOENCODING": "ascii"}
+    line, content = [sys.executable, "-m", "icnpmle", "fit", "-"], "l,r,group\n0,1,é\n".encode()
+    done = subprocess.run(line, input=content, capture_output=True, env=env, cwd=ROOT)
+    assert (done.returncode, done.stderr) == (0, b"") and rb"Group \xe9" in done.stdout
+
+
+def test_the_demo_is_a_command_that_works(command):
+    line = re.search(r"^demo:.*\n\t\S*icnpmle (.*)", (ROOT / "Makefile").read_text(), re.MULTILINE)[1]
+    status, out, _ = command(line.replace("icnpmle/data/csv/cosmesis.csv", "COSMESIS"))
+    assert status == 0 and "log-likelihood" in out and os.listdir() == ["demo.png"]
+
+
+def test_course_keeps_a_student_s_work(command):
+    assert command("course class")[0] == 0
+    edited, deleted = Path("class/nbs/1_data/01_intervals.ipynb"), Path("class/docs/data-formats.md")
+    edited.write_text("my work")
+    deleted.unlink()
+    status, out, _ = command("course class")
+    assert status == 0 and "Copied 1 file " in out and "nbs/1_data/01_intervals.ipynb" in out
+    assert edited.read_text() == "my work" and deleted.exists()
+    assert command("course class/README.md")[0] == 1
+
+
+def test_the_course_has_all_that_it_links_to():
+    files = course_files()
+    inside = {path.resolve() for path in files.values()}
+    for path in files.values():
+        if path.suffix in (".ipynb", ".md"):
+            text = path.read_text(encoding="utf-8")
+            if path.suffix == ".ipynb":
+                cells = json.loads(text)["cells"]
+                text = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+            targets = {(path.parent / link).resolve() for link in re.findall(r"\]\(([\w./-]+)[#)]", text)}
+            assert not {target for target in targets if target.is_file()} - inside, path
+
+
+def test_the_course_travels_in_the_wheel_and_runs_where_it_is_copied(tmp_path):
+    source, site, folder = copy_project(tmp_path / "source"), tmp_path / "site", tmp_path / "class"
+    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source)  # the wheel, from the sdist
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(site)
+    assert "icnpmle._command_line:main" in next(site.glob("*.dist-info/entry_points.txt")).read_text()
+    run(sys.executable, "-m", "icnpmle", "course", folder, cwd=tmp_path, PYTHONPATH=str(site))
+    assert {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()} == set(course_files())
+    lesson, jupyter = folder / "nbs/1_data/06_datasets.ipynb", Path(sys.executable).parent / "jupyter"
+    run(jupyter, "execute", lesson, cwd=tmp_path, PYTHONPATH=str(site))
