@@ -103,7 +103,7 @@ def table_of(fits: Fits, times: Array, level: float) -> pd.DataFrame:
             part.insert(0, "group", pd.Series([label] * len(part), dtype=object))
     return pd.concat(parts, ignore_index=True)
 
-# %% ../nbs/command_line.ipynb #8f906c1a
+# %% ../nbs/command_line.ipynb #66a5a48a
 def inert(cell: Any) -> Any:
     """A cell that no spreadsheet will take for a formula."""
     return (
@@ -132,7 +132,12 @@ def as_picture(fits: Fits, args: Namespace) -> bytes:
     ax = styled(figure.subplots())
     for label, fit in fits.items():
         band = {"ci": True, "level": args.level or 0.95} if hasattr(fit, "confint") else {}
-        fit.plot(ax, label=label, **band, **({"kind": args.kind} if args.kind else {}))
+        fit.plot(
+            ax,
+            label=None if label is None else printable(str(label)),
+            **band,
+            **({"kind": args.kind} if args.kind else {}),
+        )
     ax.set_xlabel(as_text(args.xlabel or args.unit or "time"))
     figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=130)
     return file.getvalue()

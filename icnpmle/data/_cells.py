@@ -4,7 +4,7 @@
 __all__ = ['BLANK', 'MISSING', 'INFINITY', 'NUMBER', 'YES', 'NO', 'Spellings', 'plain', 'as_number', 'readings', 'witnessed',
            'settled_numbers', 'read_numbers', 'numeric_labels', 'joined_labels', 'read_labels', 'as_flag', 'read_flags']
 
-# %% ../../nbs/1_data/09_cells.ipynb #d5c5bafd
+# %% ../../nbs/1_data/09_cells.ipynb #6c62f9c0
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
@@ -22,6 +22,7 @@ from icnpmle.data._columns import (
     Index,
     Mask,
     numbers,
+    reads_as_number,
     refuse,
     shown,
     warn,
@@ -61,7 +62,7 @@ def plain(text: str) -> str:
         text = text.translate({0x2212: "-", 0x2013: "-", 0x2014: "-", 0x2019: "'", 0x200B: "", 0xFEFF: ""})
     return text.strip().lower()
 
-# %% ../../nbs/1_data/09_cells.ipynb #040ee09f
+# %% ../../nbs/1_data/09_cells.ipynb #980683ec
 BLANK = {"", "na", "n/a", "nan", "<na>", "null", ".", "nat"}
 MISSING = BLANK | {"none", "-", "--", "missing"} | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
 INFINITY = re.compile(r"([-+]?) ?(?:inf\.?|infinity|infinite|infty|∞|1\.#inf0*)")
@@ -88,7 +89,7 @@ def as_number(text: str, mark: str) -> float | None:
 def readings(cell: Any, missing: Collection[Any]) -> tuple[Any, Any]:
     """A cell's value with a decimal point, and with a decimal comma."""
     if not isinstance(cell, str):
-        return (np.nan, np.nan) if cell is None else (cell, cell)
+        return (np.nan, np.nan) if cell is None else (cell, cell) if reads_as_number(cell) else (None, None)
     text = plain(cell)
     if text in MISSING or text in missing:
         return np.nan, np.nan
@@ -144,7 +145,7 @@ def read_numbers(
             found[name] = np.where(np.isin(values, codes), np.nan, values)
     return found
 
-# %% ../../nbs/1_data/09_cells.ipynb #1ddf7ba3
+# %% ../../nbs/1_data/09_cells.ipynb #d90e89d4
 def numeric_labels(found: list[Any]) -> list[Any]:
     """The labels as numbers, if that loses nothing of any of them."""
 
@@ -176,7 +177,7 @@ def joined_labels(column: Spellings, found: list[Any]) -> list[Any]:
     odd = [
         isinstance(x, str) and (x.endswith(".") or x.isupper() or x != normalize("NFKC", x)) for x in found
     ]
-    for k in np.lexsort((odd, -counts)).tolist():
+    for k in np.lexsort((np.array(odd), -counts)).tolist():
         first.setdefault(keys[k], found[k])
     changes = {old: first[key] for old, key in zip(found, keys, strict=True) if old != first[key]}
     some = ", ".join(f"{shown(old)} as {shown(new)}" for old, new in list(changes.items())[:3])

@@ -104,7 +104,7 @@ def read_dates(
         found[name] = [column, dates]
     return found
 
-# %% ../../nbs/1_data/10_dates.ipynb #82884293
+# %% ../../nbs/1_data/10_dates.ipynb #b8784d6b
 def stamps(
     columns: Mapping[str, Any], missing: Mapping[str, Collection[Any]], dayfirst: bool | None
 ) -> dict[str, tuple[pd.DatetimeIndex, set[bool]]]:
@@ -126,6 +126,14 @@ def since_origin(
 ) -> dict[str, pd.TimedeltaIndex]:
     """How long after the origin each date is. The origin is the column of that name, or else `origin`."""
     found = stamps(columns, missing, dayfirst)
+    for name, (dates, _) in found.items():
+        cure = "If it marks an open end, pass missing= that date."
+        refuse(
+            np.asarray(dates.year >= 9000),
+            f"`{name}` is in the far future",
+            cure,
+            **{name: columns[name].array},
+        )
     start: Any
     if "origin" in found:
         start, zones = found.pop("origin")

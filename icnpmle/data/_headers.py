@@ -33,7 +33,7 @@ from ._names import Asked
 from ._tables import Table, needed_columns
 from ._text import FLOAT, LABEL, TEXT, Body, Irregular, check_rows, is_empty, read_columns, tidied
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #ede38d6e
+# %% ../../nbs/1_data/14_text_headers.ipynb #1586d4fd
 NONE = "\x1f"
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces", NONE: "nothing"}
 WORD = re.compile(r'"(?:[^"]|"")*"|[(\[][^()\[\]]*[)\]]|\S+')
@@ -41,6 +41,8 @@ WORD = re.compile(r'"(?:[^"]|"")*"|[(\[][^()\[\]]*[)\]]|\S+')
 
 def first_row(lines: Sequence[str], sep: str) -> tuple[list[str], int]:
     """The cells of the row that begins on the first of these lines, and how many lines it takes."""
+    if lines and len(lines[0]) > 2**18:  # no header is so long, and scoring it would be slow
+        return [], 1
     if sep == " ":
         return [word.strip('"') for word in WORD.findall("".join(lines[:1]))], 1
     reader = csv.reader(lines[:5], delimiter=sep, skipinitialspace=True)
@@ -65,7 +67,7 @@ def find_header(lines: list[str], seps: Sequence[str], where: Sequence[int], ask
         raise DataError("The file is empty." if not filled else "There is no header where it was looked for.")
     return best[1:]
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #7d91a527
+# %% ../../nbs/1_data/14_text_headers.ipynb #32b88733
 def aligned(lines: list[str]) -> list[list[str]] | None:
     """The cells of lines that are aligned under the first, or None if they are not."""
     lines = [line.expandtabs() for line in lines]
@@ -75,9 +77,13 @@ def aligned(lines: list[str]) -> list[list[str]] | None:
             inked[word.start() : word.end()] = b"x" * len(word[0])
     spans = [found.span() for found in re.finditer(b"x+", inked)]
     named = [low for low, high in spans[1:] if lines[0][low:high].strip()[:1] not in ("", "(", "[")]
+    edges = [0, *named, len(inked)]
+    bare = [not any(line[low:high].strip() for line in lines[1:]) for low, high in pairwise(edges)]
+    apart = [lines[0][:low].endswith("  ") or not lines[0][:low].strip() for low in named]
+    named = [low for k, low in enumerate(named) if apart[k] or not (bare[k] or bare[k + 1])]
     rows = [[line[low:high].strip() for low, high in pairwise([0, *named, len(inked)])] for line in lines]
     crowded = any(" " in cell and all(map(is_figure, cell.split())) for row in rows for cell in row)
-    return None if crowded or not named else rows
+    return rows if named and not crowded and any("  " in line for line in lines) else None
 
 
 def in_columns(header: str, body: Body) -> tuple[list[str], Body]:
@@ -85,12 +91,12 @@ def in_columns(header: str, body: Body) -> tuple[list[str], Body]:
     lines = [header.rstrip(), *("" if is_empty([line]) else line.rstrip() for line in body.lines())]
     rows = [NONE.join(WORD.findall(line)) for line in lines]
     widths = {row.count(NONE) - rows[0].count(NONE) for row in rows[1:] if row}
-    if widths not in ({0}, {1}) and (cells := aligned(lines)):
+    if widths != {0} and (cells := aligned(lines)):
         rows = [NONE.join(row) for row in cells]
     names = first_row(rows, NONE)[0]
     return names, Body("\n".join(rows[1:]).encode(), 0, body.line, NONE, len(names))
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #5b87d680
+# %% ../../nbs/1_data/14_text_headers.ipynb #28e17ff6
 def has_row_names(body: Body) -> bool:
     """Whether the rows begin with a field that the header has no name for."""
     lines = [line for line in islice(body.lines(2**18), SEARCHED) if not is_empty([line])]
@@ -102,9 +108,9 @@ def has_row_names(body: Body) -> bool:
         return len(set(first)) == len(first)
     counting = all(name.isdecimal() for name in first) and all(int(a) < int(b) for a, b in pairwise(first))
     quoted = all(line.startswith('"') for line in lines)
-    return counting and len(first) > 1 and (quoted or (body.sep != "," and int(first[0]) <= 1))
+    return counting and len(first) > 1 and (quoted or (body.sep != "," and int(first[-1]) <= len(first)))
 
-# %% ../../nbs/1_data/14_text_headers.ipynb #6e968ab1
+# %% ../../nbs/1_data/14_text_headers.ipynb #c16c96ff
 LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
@@ -120,7 +126,7 @@ def shape_of(text: bytes | mmap, asked: Asked) -> tuple[list[str], Body, str]:
     lines, seps = [line.decode(errors="ignore") for line in raw], sep or ",;\t| "
     if isinstance(header, list):
         first = [line for line in lines if line.strip()][:1]
-        sep = next((s for s in reversed(seps[:-1]) if len(first_row(first, s)[0]) == len(header)), seps[-1])
+        sep = min(seps, key=lambda s: abs(len(first_row(first, s)[0]) - len(header)))
         sep = sep if len(header) > 1 else NONE
         names, title, below = header, " ".join("x" * len(header)), 0
     else:

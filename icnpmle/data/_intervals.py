@@ -163,7 +163,7 @@ def constructor(layout: Callable[Arguments, dict[str, Any]]) -> Callable[Argumen
 
     return construct
 
-# %% ../../nbs/1_data/01_intervals.ipynb #9af73ecb
+# %% ../../nbs/1_data/01_intervals.ipynb #0803ee0a
 class IntervalData(Rows, Summarised):
     """Event times, each known to lie in an interval.
 
@@ -203,6 +203,9 @@ class IntervalData(Rows, Summarised):
             raise DataError("There is no `group` to split by. Pass group= when you make the data.")
         members = pd.Series(self.weights).groupby(pd.Series(self.group, dtype=object), sort=False).indices
         parts = {label: self._columns(members[label]) for label in distinct(self.group)}
+        for label, part in parts.items():
+            if not part["weights"].any():
+                raise DataError(f"`weights` is 0 in every row of group {label!r}. Leave these rows out.")
         return {label: IntervalData(**part, closed=self.closed) for label, part in parts.items()}
 
     def to_frame(self) -> pd.DataFrame:
