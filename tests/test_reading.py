@@ -79,7 +79,7 @@ FORMS = {
     "printed by R": "  left right\n1   NA   1.5\n2  1.5   3.0\n3  3.0   Inf\n4  3.0   3.0\n",
     "SAS listing": "The SAS System\n\nObs  LTime  RTime\n\n 1  .  1.5\n 2  1.5  3\n 3  3  .\n 4  3  3\n",
     "aligned with blanks": "left  right\n----  -----\n        1.5\n 1.5      3\n   3\n   3      3\n",
-    "names of two words": "Left end   Right end\n                 1.5\n     1.5           3\n       3\n       3           3",
+    "two-word names": "Left end   Right end\n" + "".join(f"{a:>8}{b:>12}\n" for a, b in STUDY),
     "Markdown": "```\n| left | right |\n|---|---|\n| | 1.5 |\n| 1.5 | 3 |\n| 3 | |\n| 3 | 3 |\n```\n",
     "typography": "left,right\n\u2212∞,\uff11.5\n\xa01.5,3e0\n+3,+INF\n3.0,3.\n",
     "one column": "Interval\n<=1.5\n(1.5, 3]\n>3\n3\n",
