@@ -43,7 +43,7 @@ def conjugate_gradients(times: Linear, roughly_solve: Linear, g: Array) -> Array
         direction = guess + error / before * direction
     return d
 
-# %% ../../nbs/3_npmle/15_large_support.ipynb #be4474dc
+# %% ../../nbs/3_npmle/15_large_support.ipynb #ad8ec0f2
 def band_solver(alpha: Runs, v: Array, ridge: Array, widest: int = 24) -> Linear:
     """A solver for H in which rows that cover more than `widest` intervals tie their ends down."""
     m, span = alpha.m, alpha.stop - alpha.first
@@ -56,6 +56,8 @@ def band_solver(alpha: Runs, v: Array, ridge: Array, widest: int = 24) -> Linear
     band[0] *= 1 + 1e-14  # or rounding could leave a stiff pair of points with no support at all
     band[1:2, :-1] -= ridge[1:]
     factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
+    if failed:
+        raise np.linalg.LinAlgError("Rounding has left the band without a Cholesky factor.")
 
     def solve(g: Array) -> Array:
         force = g.copy()  # the slopes in the cumulative hazard
@@ -64,9 +66,9 @@ def band_solver(alpha: Runs, v: Array, ridge: Array, widest: int = 24) -> Linear
         change[1:] -= change[:-1].copy()
         return change
 
-    return np.zeros_like if failed else solve
+    return solve
 
-# %% ../../nbs/3_npmle/15_large_support.ipynb #7d5bc03e
+# %% ../../nbs/3_npmle/15_large_support.ipynb #40ff92cf
 def sparse_target(point: Point) -> Array:
     """The jumps, none negative, at the top of the quadratic model, found without its matrix."""
     alpha, v = point.problem.alpha, point.curvature
@@ -76,4 +78,7 @@ def sparse_target(point: Point) -> Array:
         face = (alpha, v, ridge) if loose.all() else (alpha.columns(loose), v, ridge[loose])
         return conjugate_gradients(partial(times_hessian, *face), band_solver(*face), slope)
 
-    return exchange(point, partial(times_hessian, alpha, v, ridge), solve)[0]
+    try:
+        return exchange(point, partial(times_hessian, alpha, v, ridge), solve)[0]
+    except np.linalg.LinAlgError:  # no move, so an ICM step takes over
+        return point.jumps
