@@ -29,7 +29,7 @@ class BuildWithCourse(build_py):
         shutil.rmtree(target, ignore_errors=True)
         for path in (path for pattern in patterns for path in here.glob(pattern) if path.is_file()):
             place = path.relative_to(here)
-            if not any(part.startswith((".", "__pycache__")) for part in place.parts):
+            if not any(part.startswith((".", "_")) for part in place.parts):
                 (target / place).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, target / place)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import icnpmle
 
-# %% ../nbs/command_line_course.ipynb #114c9a83
+# %% ../nbs/command_line_course.ipynb #33ef82f4
 COURSE = ["README.md", "LICENSE", "nbs/**/*", "docs/*.md", "docs/**/*.png", "docs/**/*.svg", "benchmarks/*.*"]
 
 
@@ -23,7 +23,7 @@ def course_files() -> dict[Path, Path]:
             "This installation of icnpmle lacks the notebooks. Install it again with pip."
         )
     found = {path.relative_to(root): path for pattern in COURSE for path in sorted(root.glob(pattern))}
-    hidden = (".", "__pycache__")
+    hidden = (".", "_")  # checkpoints, caches and built pages
     return {
         place: path
         for place, path in found.items()
