@@ -51,7 +51,7 @@ def tail(slope: float, width: float) -> tuple[float, float, float]:
     lost = 0.0 if z < -700 else width * math.exp(z) / kept
     return math.log(kept * scale), scale - lost, scale * scale - (lost and lost * width / kept)
 
-# %% ../../nbs/7_logspline/03_integrals.ipynb #50118c4e
+# %% ../../nbs/7_logspline/03_integrals.ipynb #55f4f3d7
 class Spans:
     """Rows that each cover the cells first <= j < stop. Sums meet at the cell `middle`."""
 
@@ -74,5 +74,5 @@ class Spans:
         """For each cell, the sum of `values` over the rows that cover it."""
         m, size = self.middle, self.cells + 1
         change = np.bincount(self.first, values, size) - np.bincount(self.stop, values, size)
-        outwards = [-change[m:0:-1].cumsum()[::-1], [0.0], change[m + 1 : -1].cumsum()]
+        outwards = -change[m:0:-1].cumsum()[::-1], np.zeros(1), change[m + 1 : -1].cumsum()
         return np.asarray(np.concatenate(outwards) + (values * self.across).sum())

@@ -70,7 +70,7 @@ def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Arr
     shares = np.append(0, np.exp(log_gaps(np.sinh(stretched))).cumsum())
     return shares / shares[-1], float(np.sinh(stretched))
 
-# %% ../../nbs/7_logspline/02_knots.ipynb #0d841599
+# %% ../../nbs/7_logspline/02_knots.ipynb #adb2cb32
 def smoothed_cdf(sample: Sample, times: Array) -> Array:
     """A rough distribution function at the sample's `times`, from 0 at the first to 1 at the last."""
     left, right, w, (low, high) = sample.left, sample.right, sample.w, sample.support
@@ -82,7 +82,7 @@ def smoothed_cdf(sample: Sample, times: Array) -> Array:
     if spread.any():
         runs = Runs(times.searchsorted(left[spread]), times.searchsorted(right[spread]), len(times) - 1)
         between += np.maximum(runs.column_sums(w[spread] / (right - left)[spread]), 0) * np.diff(times)
-    return np.append(0, between.cumsum()) / between.sum()
+    return np.append(0, between.cumsum() / between.sum())
 
 # %% ../../nbs/7_logspline/02_knots.ipynb #ed04e04b
 def place_knots(sample: Sample, count: int) -> Array:

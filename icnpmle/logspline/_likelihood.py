@@ -14,7 +14,7 @@ from ._integrals import Spans, divided, gauss, lobatto, tail
 from ._knots import Sample
 from ._spline import basis, natural_spline
 
-# %% ../../nbs/7_logspline/04_likelihood.ipynb #d1240870
+# %% ../../nbs/7_logspline/04_likelihood.ipynb #f417fee6
 @dataclass(frozen=True, eq=False)
 class Terms:
     """The log-likelihood as weighted values of s at `exact` and weighted logs of integrals of exp(s)."""
@@ -27,6 +27,7 @@ class Terms:
     constant: float
     support: tuple[float, float]
     n: float
+    located: float  # the subjects outside the larger of the left- and right-censored groups
 
 
 def terms_of(sample: Sample, knots: Array) -> Terms:
@@ -38,9 +39,11 @@ def terms_of(sample: Sample, knots: Array) -> Terms:
     left = np.append(sample.left[~short], sample.entry)
     right = np.append(sample.right[~short], np.full(len(sample.entry), sample.support[1]))
     w, middles = np.append(sample.w[~short], -sample.entered), sample.left[short] + width[short] / 2
-    return Terms(middles, sample.w[short], left, right, w, constant, sample.support, sample.w.sum())
+    inside = sample.left > sample.support[0], sample.right < sample.support[1]
+    located = min(sample.w[side | short].sum() for side in inside)
+    return Terms(middles, sample.w[short], left, right, w, constant, sample.support, sample.w.sum(), located)
 
-# %% ../../nbs/7_logspline/04_likelihood.ipynb #04edd85d
+# %% ../../nbs/7_logspline/04_likelihood.ipynb #1dec56ff
 @dataclass(frozen=True, eq=False)
 class Problem:
     """All that the likelihood needs and that does not depend on the slopes."""
@@ -51,12 +54,21 @@ class Problem:
     room: tuple[float, float]  # the widths of the two tail cells
     first: Index
     stop: Index
+    seen: Array  # how many subjects have an exact time or an end before each cell
     weights: Array  # [node, cell]
     at_nodes: Array  # [ramp, node and cell]
     at_ends: Array  # [ramp, first or last edge]
     at_exact: Array  # [ramp], summed over the exact times
 
-# %% ../../nbs/7_logspline/04_likelihood.ipynb #ccdd33b9
+    @cached_property
+    def heights(self) -> Array:
+        """How far each ramp rises between the outer knots."""
+        knots = np.concatenate([self.knots[:1], self.knots, self.knots[-1:]])
+        gaps = knots[3:] - knots[:-3]
+        gaps[[0, -1]] += self.knots[1] - self.knots[0], self.knots[-1] - self.knots[-2]
+        return np.asarray(gaps / 3)
+
+# %% ../../nbs/7_logspline/04_likelihood.ipynb #43dfbd39
 def problem_of(terms: Terms, knots: Array, edges: Array | None = None) -> Problem:
     """Cut the support into cells, unless their `edges` are given, and evaluate the ramps."""
     low, high = terms.support
@@ -70,7 +82,12 @@ def problem_of(terms: Terms, knots: Array, edges: Array | None = None) -> Proble
     room = float(edges[0] - low) if terms.left.min() == low else 0.0, float(high - edges[-1])
     at_nodes = ramps(edges[None, :-1], nodes * widths).reshape(len(knots) - 1, -1)
     at_ends, at_exact = ramps(edges[[0, -1]]), ramps(terms.exact) @ terms.exact_w
-    return Problem(terms, knots, edges, room, first, stop, weights * widths, at_nodes, at_ends, at_exact)
+    cells, w = len(edges) + 1, np.maximum(terms.w, 0)
+    places = np.concatenate([first, stop, edges.searchsorted(terms.exact).clip(1, cells - 1)])
+    counts = np.bincount(places, np.concatenate([w, w, terms.exact_w]), cells + 1)
+    seen = np.concatenate([[0], counts[1:-1], [0]]).cumsum()
+    weights = weights * widths
+    return Problem(terms, knots, edges, room, first, stop, seen, weights, at_nodes, at_ends, at_exact)
 
 # %% ../../nbs/7_logspline/04_likelihood.ipynb #4409b717
 class Point:

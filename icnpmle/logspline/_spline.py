@@ -10,7 +10,7 @@ import numpy as np
 
 from ..data._columns import Array
 
-# %% ../../nbs/7_logspline/01_splines.ipynb #261974b8
+# %% ../../nbs/7_logspline/01_splines.ipynb #34ca803f
 @dataclass(frozen=True, eq=False)
 class Spline:
     """A cubic on each of the K + 1 pieces that K knots make, or a stack of such functions."""
@@ -26,7 +26,7 @@ class Spline:
         for d in range(2, derivative - 1, -1):
             value = value * (u / (d + 1 - derivative))
             value += self.taylor[d].take(piece, axis=-1)
-        return value
+        return np.asarray(value)
 
 # %% ../../nbs/7_logspline/01_splines.ipynb #c33adf52
 def natural_spline(knots: Array, slopes: Array) -> Spline:
