@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['wald', 'insertion', 'without', 'Candidate', 'deletion_path', 'penalty_ranges']
 
-# %% ../../nbs/7_logspline/06_deletion.ipynb #7ccfde08
+# %% ../../nbs/7_logspline/06_deletion.ipynb #12eb1ced
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,16 +22,16 @@ from icnpmle.logspline._newton import (
 )
 from ._spline import basis
 
-# %% ../../nbs/7_logspline/06_deletion.ipynb #fa368ac4
+# %% ../../nbs/7_logspline/06_deletion.ipynb #91fa4bd1
 def wald(point: Point) -> tuple[Array, Array]:
     """For each inner knot, its Wald statistic and a column with the cheapest step that removes it."""
     jumps = np.diff(basis(point.problem.knots).taylor[3])[:, 1:-1]
     jumps /= np.abs(jumps).max(axis=0)
-    moves = safe_inverse(point) @ jumps
+    moves = safe_inverse(point, limited=False) @ jumps
     size, variance = point.slopes @ jumps, np.maximum((jumps * moves).sum(axis=0), 1e-300)
     return size / np.sqrt(variance), -moves * (size / variance)
 
-# %% ../../nbs/7_logspline/06_deletion.ipynb #390220bf
+# %% ../../nbs/7_logspline/06_deletion.ipynb #b82b70ac
 def insertion(knots: Array, k: int) -> Array:
     """The matrix that turns slopes for the knots without inner knot `k` into slopes for all `knots`."""
     count = len(knots) - 1
@@ -47,8 +47,8 @@ def insertion(knots: Array, k: int) -> Array:
 
 def without(problem: Problem, k: int) -> Problem:
     """The problem on the same cells with knot `k` deleted."""
-    merge = insertion(problem.knots, k).T
-    ramps = {name: merge @ getattr(problem, name) for name in ("at_nodes", "at_ends", "at_exact")}
+    merge = insertion(problem.knots, k)
+    ramps = {name: getattr(problem, name) @ merge for name in ("at_nodes", "at_edges", "at_exact")}
     return replace(problem, knots=np.delete(problem.knots, k), **ramps)
 
 # %% ../../nbs/7_logspline/06_deletion.ipynb #8e6dbf79
@@ -63,17 +63,18 @@ class Candidate:
     logliks: Array
     promises: Array
 
-# %% ../../nbs/7_logspline/06_deletion.ipynb #5bdd65c2
+# %% ../../nbs/7_logspline/06_deletion.ipynb #febe3abf
 def deletion_path(sample: Sample, knots: Array, delete: bool = True) -> list[Candidate]:
     """Fit all of the `knots`, and then one fewer at a time down to three."""
     problem, (a, d) = problem_of(terms_of(sample, knots), knots), matching_equations(sample, knots)
     path: list[Candidate] = []
     start = best_start(problem, solved(a, d), gentle_slopes(problem))
     while True:
-        result = climb(start)
+        last = len(knots) == 3 or not delete
+        result = climb(start) if last else climb(start, max_iter=36)
         point, story = result.point, (np.array(result.logliks), np.array(result.promises))
         path.append(Candidate(knots, point.slopes, point.loglik, result.converged, *story))
-        if len(knots) == 3 or not delete:
+        if last:
             return path
         statistics, steps = wald(point)
         k = int(np.abs(statistics).argmin()) + 1

@@ -113,7 +113,7 @@ def inner_quantiles(table: Table, q: Array) -> Array:
         u = np.clip(u + (wanted - mass) / density(u), 0, width)
     return np.asarray(start + u)
 
-# %% ../../nbs/7_logspline/07_density.ipynb #3de572c4
+# %% ../../nbs/7_logspline/07_density.ipynb #20cfa569
 def quantiles(table: Table, q: Array) -> Array:
     """The times at which F reaches `q`."""
     (low, first, last, high), slopes = table.edges[[0, 1, -2, -1]], table.s.taylor[1]
@@ -130,7 +130,11 @@ def quantiles(table: Table, q: Array) -> Array:
 def mean_of(table: Table) -> float:
     """The mean, as the first knot plus the mean distance from it."""
     (low, first, last, high), slopes = table.edges[[0, 1, -2, -1]].tolist(), table.s.taylor[1].tolist()
-    (nodes, weights), start, width = gauss(10), table.edges[None, 1:-2], np.diff(table.edges[1:-1])
+    (nodes, weights), start, width = (
+        gauss(10),
+        table.edges[1:-2, None],
+        np.diff(table.edges[1:-1, None], axis=0),
+    )
     masses = weights * width * np.exp(table.s(start, nodes * width))
     left = np.exp(table.below[1]) * tail(-slopes[0], first - low)[1]
     right = np.exp(table.above[-2]) * (last - first + tail(slopes[-1], high - last)[1])

@@ -53,7 +53,7 @@ def support_of(data: IntervalData, support: ArrayLike | None, knots: ArrayLike |
         low = max(low, float(start))
     return low, high
 
-# %% ../../nbs/7_logspline/09_fit.ipynb #b6b10085
+# %% ../../nbs/7_logspline/09_fit.ipynb #52b79dc1
 def fit_logspline(
     data: IntervalData,
     *,
@@ -103,7 +103,7 @@ def fit_logspline(
     refuse_too_little(whole := sample_of(data, ends))
 
     unit = float(2 ** np.floor(np.log2(np.ptp(times := whole.times))))  # dividing by it is exact
-    sample = sample_of(data, ends, unit)
+    sample = whole.in_units(unit)
     start = place_knots(sample, count or knot_count(sample, delete)) if given is None else given / unit
     if len(start) < (count or 3):
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")

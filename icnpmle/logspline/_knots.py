@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['Sample', 'sample_of', 'knot_count', 'knot_shares', 'smoothed_cdf', 'place_knots']
 
-# %% ../../nbs/7_logspline/02_knots.ipynb #087779aa
-from dataclasses import dataclass
+# %% ../../nbs/7_logspline/02_knots.ipynb #1fc72318
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,7 +14,7 @@ from ..data._intervals import IntervalData
 from ..estimates._smooth import distinct_rows
 from ..npmle._runs import Runs
 
-# %% ../../nbs/7_logspline/02_knots.ipynb #af015155
+# %% ../../nbs/7_logspline/02_knots.ipynb #0d9acf80
 @dataclass(frozen=True, eq=False)
 class Sample:
     """The distinct rows within a support, and the distinct entry times, each with its weight."""
@@ -25,24 +25,36 @@ class Sample:
     entry: Array
     entered: Array
     support: tuple[float, float]
+    n: float
+    located: float  # the share of subjects not left-censored, or not right-censored if that is less
+    times: Array  # the exact times, and the ends of intervals inside the support
+    seen: Array  # how many subjects' ends come before each of the times, and then in all
 
-    @property
-    def times(self) -> Array:
-        """The exact times and the ends of intervals inside the support, sorted."""
-        ends = np.append(self.left, self.right)
-        inside = (self.support[0] < ends) & (ends < self.support[1])
-        return np.unique(np.append(ends[inside], self.left[self.left == self.right]))
+    def ends_between(self, first: Array, last: Array) -> Array:
+        """How many subjects have an exact time or an end from `first` to `last`."""
+        before, through = self.times.searchsorted(first), self.times.searchsorted(last, side="right")
+        return np.asarray(self.seen[through] - self.seen[before])
 
+    def in_units(self, unit: float) -> "Sample":
+        """The same sample with every time divided by `unit`."""
+        times = {name: getattr(self, name) / unit for name in ("left", "right", "entry", "times")}
+        return replace(self, support=(self.support[0] / unit, self.support[1] / unit), **times)
 
-def sample_of(data: IntervalData, support: tuple[float, float], unit: float = 1.0) -> Sample:
-    """The rows of `data` that have weight, with times in multiples of `unit`."""
+# %% ../../nbs/7_logspline/02_knots.ipynb #4a86fea6
+def sample_of(data: IntervalData, support: tuple[float, float]) -> Sample:
+    """The rows of `data` that have weight, cut to the support."""
     left, right, w = distinct_rows(data, support)
     counted, (low, high) = data.weights > 0, support
     entry, entered = np.array([low]), np.array([w.sum()])
     if data.entry is not None:
         entry, which = np.unique(np.maximum(data.entry[counted], low), return_inverse=True)
         entered = np.bincount(which, data.weights[counted]).astype(float)
-    return Sample(left / unit, right / unit, w, entry / unit, entered, (low / unit, high / unit))
+    exact = left == right
+    has_left, has_right = (left > low) | exact, (right < high) & ~exact
+    located = min(w[has_left].sum(), w[has_right | exact].sum()) / w.sum()
+    times, which = np.unique(np.append(left[has_left], right[has_right]), return_inverse=True)
+    seen = np.append(0, np.bincount(which, np.append(w[has_left], w[has_right])).cumsum())
+    return Sample(left, right, w, entry, entered, support, w.sum(), located, times, seen)
 
 # %% ../../nbs/7_logspline/02_knots.ipynb #79eb439a
 def knot_count(sample: Sample, delete: bool = True) -> int:
@@ -70,10 +82,10 @@ def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Arr
     shares = np.append(0, np.exp(log_gaps(np.sinh(stretched))).cumsum())
     return shares / shares[-1], float(np.sinh(stretched))
 
-# %% ../../nbs/7_logspline/02_knots.ipynb #adb2cb32
-def smoothed_cdf(sample: Sample, times: Array) -> Array:
+# %% ../../nbs/7_logspline/02_knots.ipynb #de392fbf
+def smoothed_cdf(sample: Sample) -> Array:
     """A rough distribution function at the sample's `times`, from 0 at the first to 1 at the last."""
-    left, right, w, (low, high) = sample.left, sample.right, sample.w, sample.support
+    left, right, w, times, (low, high) = sample.left, sample.right, sample.w, sample.times, sample.support
     spread = (low < left) & (left < right) & (right < high)
     point = ~spread & ((low < left) | (right < high) | (left == right))
     at = np.where(left == low, right, left)[point]
@@ -84,13 +96,13 @@ def smoothed_cdf(sample: Sample, times: Array) -> Array:
         between += np.maximum(runs.column_sums(w[spread] / (right - left)[spread]), 0) * np.diff(times)
     return np.append(0, between.cumsum() / between.sum())
 
-# %% ../../nbs/7_logspline/02_knots.ipynb #ed04e04b
+# %% ../../nbs/7_logspline/02_knots.ipynb #b11701df
 def place_knots(sample: Sample, count: int) -> Array:
     """`count` knots from the first time to the last, at quantiles of the rough distribution."""
     times = sample.times
     ranks = np.arange(len(times))
-    shares, _ = knot_shares(count, sample.w.sum(), sample.support)
-    wanted = np.interp(shares, smoothed_cdf(sample, times), ranks)
+    shares, _ = knot_shares(count, sample.n, sample.support)
+    wanted = np.interp(shares, smoothed_cdf(sample), ranks)
     wanted[[0, -1]] = ranks[[0, -1]]
     least = np.arange(count) * min(1, ranks[-1] / (count - 1))  # the ranks of knots packed to the left
     slack = np.maximum.accumulate(np.clip(wanted - least, 0, max(ranks[-1] - least[-1], 0)))

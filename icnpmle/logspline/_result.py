@@ -129,7 +129,7 @@ class LogsplineFit(LogsplineFunctions):
     def _notes(self) -> list[str]:
         return remarks(self) + doubts(self)
 
-# %% ../../nbs/7_logspline/08_result.ipynb #51492bca
+# %% ../../nbs/7_logspline/08_result.ipynb #1e451ac5
 def choice_facts(fit: LogsplineFit) -> dict[str, str]:
     """The lines of the summary that say which model was chosen, and how firmly."""
     digits = 4 + int(np.log10(np.abs(fit.knots).max() / np.ptp(fit.knots)).clip(0))
@@ -151,8 +151,11 @@ def remarks(fit: LogsplineFit) -> list[str]:
             notes.append(f"The {fit.cdf(first):.1%} before the first entry, {first:.10g}, is extrapolated.")
         elif fit.support[0] == first != 0:
             notes.append(f"The fit is conditional on no event by the first entry, {first:.10g}.")
-    if (beyond := fit.sf(fit.knots[-1])) > 0.05:
-        notes.append(f"{beyond:.0%} of the mass is in the exponential tail after {fit.knots[-1]:.10g}.")
+    last = fit.knots[-1]
+    if (beyond := fit.sf(last)) > 0.05 or (
+        beyond > 0 and beyond / fit.hazard(last) > 0.1 * np.ptp(fit.knots)
+    ):
+        notes.append(f"{100 * beyond:.3g}% of the mass is in the tail after {last:.10g}, and sways the mean.")
     return notes
 
 
@@ -161,6 +164,15 @@ def doubts(fit: LogsplineFit) -> list[str]:
     notes, data = [], fit.data
     if len(fit.knots) - 1 > fit._search.resolved:
         notes.append(f"The data have too few distinct times to determine {len(fit.knots)} knots. Use fewer.")
+    best = max(fit._search.candidates, key=lambda model: model.loglik - fit.penalty * len(model.knots) / 2)
+    lead = (
+        best.loglik + fit._search.offset - fit.loglik - fit.penalty * (len(best.knots) - len(fit.knots)) / 2
+    )
+    if lead > 15:
+        notes.append(
+            f"A model with {len(best.knots)} knots was far likelier, but had no smooth maximum, so this fit "
+            "may be poor. Compare it with fit_npmle, and give any rounded times as intervals."
+        )
     if data.entry is not None:
         entry, w = data.entry[data.weights > 0], data.weights[data.weights > 0]
         if fit.sf(entry.min()) < 0.5 or w[fit.sf(entry) < 1e-3].sum() > w.sum() / 2:
