@@ -13,22 +13,21 @@ from ..data._columns import Array
 from ._integrals import divided, gauss, tail
 from ._spline import Spline, natural_spline
 
-# %% ../../nbs/7_logspline/07_density.ipynb #e07d5cfe
+# %% ../../nbs/7_logspline/07_density.ipynb #f0b765bf
 def log_integral(s: Spline, start: Array, end: Array) -> Array:
     """log of the integral of exp(s) over stretches that cross no knot. One end may be infinite."""
-    anchor = np.where(np.isfinite(start), start, np.nextafter(end, -np.inf))  # a time in the right piece
-    width = end - start
+    width, finite = end - start, (np.where(np.isinf(start), end, start), np.where(np.isinf(end), start, end))
     with np.errstate(over="ignore", divide="ignore"):  # far out, s is -inf; so is the log of no width
-        rising = np.isinf(start) | (s(anchor, np.where(np.isinf(width), 0, width)) > s(anchor))
-        peak, way = np.where(rising, end - anchor, 0), np.where(rising, -1, 1)
-        fall = np.maximum(-way * s(anchor, peak, 1), np.maximum(1e-30 / np.maximum(width, 1e-250), 1e-280))
+        rising = np.isinf(start) | (s(finite[1]) > s(finite[0]))
+        peak, way = np.where(rising, end, start), np.where(rising, -1, 1)
+        first, second, third = s(peak, derivative=1), s(peak, derivative=2), s(start, derivative=3)
+        fall = np.maximum(-way * first, np.maximum(1e-30 / np.maximum(width, 1e-250), 1e-280))
         kept, total = -np.expm1(-fall * width), np.full(len(start), -np.inf)
-        first, second, third = (s(anchor, peak, derivative) for derivative in (1, 2, 3))
         for node, weight in zip(*gauss(10), strict=True):
             u = -way * np.log1p(-node * kept) / fall
-            excess = u * (first + way * fall + u * (second / 2 + u * third / 6))
-            total = np.logaddexp(total, np.log(weight) + excess)
-        return np.asarray(s(anchor, peak) + np.log(kept / fall) + total)
+            left_over = u * (first + way * fall + u * (second / 2 + u * third / 6))
+            total = np.logaddexp(total, np.log(weight) + left_over)
+        return np.asarray(s(peak) + np.log(kept / fall) + total)
 
 # %% ../../nbs/7_logspline/07_density.ipynb #9e6bad9f
 def even_cells(s: Spline) -> Array:

@@ -53,7 +53,7 @@ def support_of(data: IntervalData, support: ArrayLike | None, knots: ArrayLike |
         low = max(low, float(start))
     return low, high
 
-# %% ../../nbs/7_logspline/09_fit.ipynb #52b79dc1
+# %% ../../nbs/7_logspline/09_fit.ipynb #275d3326
 def fit_logspline(
     data: IntervalData,
     *,
@@ -109,6 +109,5 @@ def fit_logspline(
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")
     path, exact = deletion_path(sample, start, delete), sample.left == sample.right
     offset, resolved = float(-np.log(unit) * sample.w[exact].sum()), len(times) + int(exact.sum())
-    asked = None if support is None else ends
-    search = Search(tuple(path[::-1]), unit, offset, resolved, asked, given, count, bool(delete))
+    search = Search(tuple(path[::-1]), unit, offset, resolved, given, count, bool(delete))
     return chosen_fit(data, ends, search, penalty)

@@ -136,7 +136,7 @@ def has_spike(point: Point) -> bool:
     placed = np.diff(np.append(0, placed)[np.append(starts, len(placed))[shores]])[::2]
     return bool((seen < np.minimum((placed - 1) / 2, 10)).any())
 
-# %% ../../nbs/7_logspline/05_newton.ipynb #c0e224e9
+# %% ../../nbs/7_logspline/05_newton.ipynb #5c95dfb7
 @dataclass(frozen=True, eq=False)
 class Climb:
     """Where Newton's method ended, and the log-likelihood and promised gain of each iteration."""
@@ -147,15 +147,17 @@ class Climb:
     promises: list[float]
 
 
-def climb(start: Point, max_iter: int = 200) -> Climb:
+def climb(start: Point, patience: int = 200) -> Climb:
     """Take Newton steps until one promises next to nothing, checking for trouble every so often."""
     point = trusted = start
     logliks: list[float] = []
     promises: list[float] = []
-    for iteration in range(1, max_iter + 1):
+    for iteration in range(1, 201):
         before, (point, promise) = point, newton_step(point)
-        ended, failed = point is before, False
-        if ended or iteration % 6 == 0 or iteration == max_iter:
+        patience -= promise < max(1, 1e-4 * point.problem.terms.sample.n)
+        ended = point is before
+        failed = not ended and (patience == 0 or iteration == 200)
+        if ended or failed or iteration % 6 == 0:
             checked = refined(point)
             if checked is None or has_spike(checked):
                 point, failed = trusted, True

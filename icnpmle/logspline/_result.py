@@ -16,7 +16,7 @@ from ..estimates._smooth import SmoothFit
 from ._deletion import Candidate, penalty_ranges
 from ._density import Table, cumulative_hazard, log_density, mean_of, quantiles, tabulate
 
-# %% ../../nbs/7_logspline/08_result.ipynb #38beec8d
+# %% ../../nbs/7_logspline/08_result.ipynb #7b084681
 @dataclass(frozen=True, eq=False)
 class Search:
     """The models that were fitted, in times divided by `unit`, and the arguments that led to them."""
@@ -25,7 +25,6 @@ class Search:
     unit: float
     offset: float  # turns their log-likelihoods into those of the data's own unit
     resolved: int  # how many slopes the data could determine at most
-    support: tuple[float, float] | None
     knots: Array | None
     n_knots: int | None
     delete: bool
@@ -77,7 +76,7 @@ class LogsplineFunctions(SmoothFit):
         """The mean of the fitted distribution. It leans on the exponential tail beyond the last knot."""
         return mean_of(self._table) * self._search.unit
 
-# %% ../../nbs/7_logspline/08_result.ipynb #2cdbce14
+# %% ../../nbs/7_logspline/08_result.ipynb #f5fbaf31
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogsplineFit(LogsplineFunctions):
     """A density whose log is a natural cubic spline, as `fit_logspline` returns it.
@@ -120,8 +119,8 @@ class LogsplineFit(LogsplineFunctions):
     def _refit(self, data: IntervalData) -> Self:
         from icnpmle.logspline._fit import fit_logspline
 
-        asked = {name: getattr(self._search, name) for name in ("support", "knots", "n_knots", "delete")}
-        return cast(Self, fit_logspline(data, penalty=self._given_penalty, **asked))
+        asked = {name: getattr(self._search, name) for name in ("knots", "n_knots", "delete")}
+        return cast(Self, fit_logspline(data, support=self.support, penalty=self._given_penalty, **asked))
 
     def _facts(self) -> dict[str, str]:
         return super()._facts() | choice_facts(self)
@@ -129,7 +128,7 @@ class LogsplineFit(LogsplineFunctions):
     def _notes(self) -> list[str]:
         return remarks(self) + doubts(self)
 
-# %% ../../nbs/7_logspline/08_result.ipynb #1e451ac5
+# %% ../../nbs/7_logspline/08_result.ipynb #c65c9a68
 def choice_facts(fit: LogsplineFit) -> dict[str, str]:
     """The lines of the summary that say which model was chosen, and how firmly."""
     digits = 4 + int(np.log10(np.abs(fit.knots).max() / np.ptp(fit.knots)).clip(0))
@@ -158,7 +157,7 @@ def remarks(fit: LogsplineFit) -> list[str]:
         notes.append(f"{100 * beyond:.3g}% of the mass is in the tail after {last:.10g}, and sways the mean.")
     return notes
 
-
+# %% ../../nbs/7_logspline/08_result.ipynb #f0d296ff
 def doubts(fit: LogsplineFit) -> list[str]:
     """Reasons to think that the data do not determine the fit."""
     notes, data = [], fit.data
@@ -168,7 +167,7 @@ def doubts(fit: LogsplineFit) -> list[str]:
     lead = (
         best.loglik + fit._search.offset - fit.loglik - fit.penalty * (len(best.knots) - len(fit.knots)) / 2
     )
-    if lead > 15:
+    if lead > max(15, 0.1 * data.weights.sum()):
         notes.append(
             f"A model with {len(best.knots)} knots was far likelier, but had no smooth maximum, so this fit "
             "may be poor. Compare it with fit_npmle, and give any rounded times as intervals."
