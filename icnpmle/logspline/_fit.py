@@ -53,7 +53,7 @@ def support_of(data: IntervalData, support: ArrayLike | None, knots: ArrayLike |
         low = max(low, float(start))
     return low, high
 
-# %% ../../nbs/7_logspline/09_fit.ipynb #275d3326
+# %% ../../nbs/7_logspline/09_fit.ipynb #c0b52769
 def fit_logspline(
     data: IntervalData,
     *,
@@ -100,6 +100,8 @@ def fit_logspline(
     ends = support_of(data, support, knots)
     given = None if knots is None else checked_knots(knots, ends)
     count = None if n_knots is None else whole_number(n_knots, "n_knots", least=3)
+    if (count or 0) > 200 or (given is not None and len(given) > 200):
+        raise ValueError("A logspline may have at most 200 knots. Lower `n_knots`, or give fewer `knots`.")
     refuse_too_little(whole := sample_of(data, ends))
 
     unit = float(2 ** np.floor(np.log2(np.ptp(times := whole.times))))  # dividing by it is exact
