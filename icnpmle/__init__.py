@@ -4,8 +4,9 @@
 
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'IdentifiabilityWarning', 'IntervalData',
-           'LogrankResult', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_npmle', 'logrank_test',
-           'plot_groups', 'read_comprisk', 'simulate', 'simulation_study', 'write_comprisk']
+           'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_logspline',
+           'fit_npmle', 'logrank_test', 'plot_groups', 'read_comprisk', 'simulate', 'simulation_study',
+           'write_comprisk']
 
 # %% ../nbs/api.ipynb #9b8e19ae
 from importlib.metadata import version as _version
@@ -19,6 +20,8 @@ from .data._intervals import IntervalData
 from .inference._bootstrap import Bootstrap, bootstrap
 from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .inference._study import simulation_study
+from .logspline._fit import fit_logspline
+from .logspline._result import LogsplineFit
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
@@ -31,10 +34,12 @@ _all_ = [
     IdentifiabilityWarning,
     IntervalData,
     LogrankResult,
+    LogsplineFit,
     NPMLEFit,
     bootstrap,
     datasets,
     fit_competing_risks,
+    fit_logspline,
     fit_npmle,
     logrank_test,
     plot_groups,
