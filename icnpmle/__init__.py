@@ -4,11 +4,11 @@
 
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
-           'IntervalData', 'LogrankResult', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_npmle',
-           'read_data', 'simulate', 'logrank_test', 'plot_groups', 'read_comprisk', 'simulation_study',
-           'write_comprisk']
+           'IntervalData', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks',
+           'fit_logspline', 'fit_npmle', 'read_data', 'logrank_test', 'plot_groups', 'read_comprisk', 'simulate',
+           'simulation_study', 'write_comprisk']
 
-# %% ../nbs/api.ipynb #bffe6f63
+# %% ../nbs/api.ipynb #5d9f7f8d
 from importlib.metadata import version as _version
 
 from . import datasets, simulate
@@ -21,6 +21,8 @@ from .data._reading import read_data
 from .inference._bootstrap import Bootstrap, bootstrap
 from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .inference._study import simulation_study
+from .logspline._fit import fit_logspline
+from .logspline._result import LogsplineFit
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
@@ -34,16 +36,14 @@ _all_ = [
     IdentifiabilityWarning,
     IntervalData,
     LogrankResult,
+    LogsplineFit,
     NPMLEFit,
     bootstrap,
     datasets,
     fit_competing_risks,
+    fit_logspline,
     fit_npmle,
     read_data,
-    simulate,
-    Bootstrap,
-    bootstrap,
-    LogrankResult,
     logrank_test,
     plot_groups,
     read_comprisk,
