@@ -35,7 +35,7 @@ def tilted(theta: Array, u: Array, log_weights: Array) -> tuple[Array, Array, Ar
     covariance = moments[:, r[:, None] + r + 1] - mean[:, :, None] * mean[:, None, :]
     return top + np.log(total), mean, covariance + RIDGE * np.eye(degree)
 
-# %% ../../nbs/6_local_em/03_local_polynomials.ipynb #7deddd23
+# %% ../../nbs/6_local_em/03_local_polynomials.ipynb #0f43272b
 def numerical_adjustment(t: Array, u: Array, log_weights: Array) -> tuple[Array, Array]:
     """As `gaussian_adjustment`, for a kernel with a row of `log_weights` at the nodes `u` for each point."""
     target, theta = t.T, np.zeros(t.T.shape)
@@ -55,4 +55,4 @@ def numerical_adjustment(t: Array, u: Array, log_weights: Array) -> tuple[Array,
         todo = todo[gain > 1e-13]
         if not len(todo):
             break
-    return -psi, -np.linalg.solve(hessian, mean[:, :, None])[:, :, 0].T
+    return -psi, -np.asarray(np.linalg.solve(hessian, mean[:, :, None])[:, :, 0].T, dtype=float)

@@ -70,7 +70,7 @@ def coarsened(setting: Setting, mesh: Mesh) -> tuple[Overlaps, Index]:
     keys, became = np.unique(a * (size + 1) + np.maximum(np.floor(b + 0.5), a + 1), return_inverse=True)
     return Overlaps(keys // (size + 1), keys % (size + 1), size), became
 
-# %% ../../nbs/6_local_em/11_cross_validation.ipynb #50c8b4d8
+# %% ../../nbs/6_local_em/11_cross_validation.ipynb #c5420aaa
 def score(
     setting: Setting, trials: Trials, h: float, guess: Polygon | None, tick: Callable[[], object]
 ) -> tuple[float, Polygon]:
@@ -86,7 +86,8 @@ def score(
     even[[0, -1]] = mesh.tails
     start, total, n = starting_masses(mesh, guess.cdf if guess else None), 0.0, max(setting.w.sum(), 2)
     for train, test in zip(trials.train, trials.test, strict=True):
-        run = Run(Step(Problem(rows, np.bincount(became, train / train.sum()), smoother), start), 1e-6, 300)
+        w = np.bincount(became, train / train.sum()).astype(float)
+        run = Run(Step(Problem(rows, w, smoother), start), tol=1e-6, max_iter=300)
         hybrid_steps(run)
         masses = run.step.masses()
         chances = held.row_sums((n * masses + even / (1 + sum(mesh.tails))) / (n + 1)) * share

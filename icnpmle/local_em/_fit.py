@@ -22,23 +22,26 @@ from ._setting import Setting, starting_masses
 from ._solvers import MAX_ITER, Run, solve
 from ._step import Step
 
-# %% ../../nbs/6_local_em/13_fit.ipynb #8e5d0674
+# %% ../../nbs/6_local_em/13_fit.ipynb #bbca3e57
 def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[str]:
     """What a reader of the curve should be told."""
     extent, notes = setting.extent, []
     sides = [("before", "first", extent.first, curve.cdf), ("after", "last", extent.last, curve.sf)]
     for tail, (where, which, end, beyond) in zip(extent.tails, sides, strict=True):
         if tail:
-            notes.append(
-                f"A probability of {beyond(np.array([end]))[0]:.4f} lies {where} {end:.10g}, the {which} "
-                "finite end point. The data do not identify its shape, so the curve there, the mean and any "
-                "quantile in that tail rest on a convention."
-            )
+            mass = beyond(np.array([end]))[0]
+            note = f"A probability of {mass:.4f} lies {where} {end:.10g}, the {which} finite end point."
+            if mass >= 5e-5:
+                note += (
+                    " Its shape is not identified: the curve there, the mean and any quantile in that tail "
+                    "rest on a convention."
+                )
+            notes.append(note)
     cells = step.new[1:-1]
     peaks = (cells[2:-2] > 1e-4) & (cells[2:-2] > 5 * (cells[:-4] + cells[4:]))
     if setting.degree == 2 and peaks.any():
         notes.append(
-            f"The local quadratic has collapsed to a spike near {mesh.centres[2:-2][peaks][0]:.6g}, whose "
+            f"The local quadratic has collapsed to a spike near {mesh.centres[2 + (cells[2:-2] * peaks).argmax()]:.10g}, whose "
             "height depends on the mesh. Raise `bandwidth`, or lower `degree`."
         )
     return notes

@@ -41,7 +41,7 @@ class Mesh:
         p = np.concatenate([[self.tails[0] / 10], np.full(self.size, 1 / self.size), [self.tails[1] / 10]])
         return np.asarray(p / p.sum())
 
-# %% ../../nbs/6_local_em/02_mesh.ipynb #a6f38240
+# %% ../../nbs/6_local_em/02_mesh.ipynb #8762986f
 def spans(mesh: Mesh, left: Array, right: Array, closed: str = "right") -> tuple[Array, Array]:
     """The positions between which each row lies, at least one cell apart."""
     a, b = mesh.position(left), mesh.position(right)
@@ -50,8 +50,8 @@ def spans(mesh: Mesh, left: Array, right: Array, closed: str = "right") -> tuple
         a = np.where(mesh.tails[0] & (left < mesh.start), 0, a)
         b = np.where(mesh.tails[1] & (right > mesh.end), mesh.size + 2, b)
     else:
-        a = 1.0 + np.searchsorted(mesh.points, left, "right" if closed == "right" else "left")
-        b = 1.0 + np.searchsorted(mesh.points, right, "left" if closed == "left" else "right")
+        a = np.searchsorted(mesh.points, left, "right" if closed == "right" else "left").astype(float) + 1
+        b = np.searchsorted(mesh.points, right, "left" if closed == "left" else "right").astype(float) + 1
         a[mesh.walls[0] & (left <= mesh.points[0])] = 1  # a point on a wall is never left out
         b[mesh.walls[1] & (right >= mesh.points[-1])] = mesh.size + 1
         middle = np.floor(middle) + 0.5

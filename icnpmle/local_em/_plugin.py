@@ -22,7 +22,7 @@ def smallest(setting: Setting) -> float:
     length = setting.extent.last - setting.extent.first
     return (setting.given.width / 2 if setting.given else 4 * length / MOST_CELLS) / setting.kernel.sd
 
-# %% ../../nbs/6_local_em/10_plugin.ipynb #49d0fe7b
+# %% ../../nbs/6_local_em/10_plugin.ipynb #d2648c57
 def spread(setting: Setting) -> float:
     """A robust standard deviation of the NPMLE, spread evenly over its intervals, where the data speak."""
     first, last = setting.extent.first, setting.extent.last
@@ -41,7 +41,7 @@ def spread(setting: Setting) -> float:
     levels = np.repeat(np.append(0, mass.cumsum() / mass.sum()), 2)[1:-1]
     times = np.interp(np.linspace(0.0025, 0.9975, 200), levels, ends.ravel())
     sd = min(times.std(), (times[180] - times[19]) / 2.56 or np.inf) or 0.25
-    resolution = 2 * np.ptp(np.quantile(end_points(setting), [0.25, 0.75])) / np.cbrt(max(setting.w.sum(), 8))
+    resolution = np.ptp(np.quantile(end_points(setting), [0.25, 0.75])) / np.cbrt(max(setting.w.sum(), 8))
     return float(max((last - first) * sd, resolution))
 
 # %% ../../nbs/6_local_em/10_plugin.ipynb #0c5e24b9
