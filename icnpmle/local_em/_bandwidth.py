@@ -70,10 +70,10 @@ def coarsened(setting: Setting, mesh: Mesh) -> tuple[Overlaps, Index]:
     keys, became = np.unique(a * (size + 1) + np.maximum(np.floor(b + 0.5), a + 1), return_inverse=True)
     return Overlaps(keys // (size + 1), keys % (size + 1), size), became
 
-# %% ../../nbs/6_local_em/11_cross_validation.ipynb #c5420aaa
+# %% ../../nbs/6_local_em/11_cross_validation.ipynb #949ff2fd
 def score(
     setting: Setting, trials: Trials, h: float, guess: Polygon | None, tick: Callable[[], object]
-) -> tuple[float, Polygon]:
+) -> tuple[float, Polygon | None]:
     """The held-out log-likelihood (NaN if a fit fails), and the last fit, as a guess for the next `h`."""
     extent = setting.extent
     mesh = setting.given or default_mesh(extent, h, setting.kernel, fineness=(2, 3, 5)[setting.degree])
@@ -91,9 +91,11 @@ def score(
         hybrid_steps(run)
         masses = run.step.masses()
         chances = held.row_sums((n * masses + even / (1 + sum(mesh.tails))) / (n + 1)) * share
-        total += (test * np.log(np.maximum(chances, 1e-300))).sum() if run.converged else np.nan
-        start = 0.999 * masses + 0.001 * mesh.flat()
+        total += (test * np.log(np.maximum(chances, 1e-300))).sum()
         tick()
+        if not run.converged:
+            return np.nan, guess
+        start = 0.999 * masses + 0.001 * mesh.flat()
     return total, join_up(mesh, masses, extent.support)
 
 # %% ../../nbs/6_local_em/11_cross_validation.ipynb #9e44e0d6

@@ -22,7 +22,7 @@ from ._setting import Setting, starting_masses
 from ._solvers import MAX_ITER, Run, solve
 from ._step import Step
 
-# %% ../../nbs/6_local_em/13_fit.ipynb #bbca3e57
+# %% ../../nbs/6_local_em/13_fit.ipynb #0101adfc
 def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[str]:
     """What a reader of the curve should be told."""
     extent, notes = setting.extent, []
@@ -40,8 +40,9 @@ def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[st
     cells = step.new[1:-1]
     peaks = (cells[2:-2] > 1e-4) & (cells[2:-2] > 5 * (cells[:-4] + cells[4:]))
     if setting.degree == 2 and peaks.any():
+        highest = mesh.centres[2 + (cells[2:-2] * peaks).argmax()]
         notes.append(
-            f"The local quadratic has collapsed to a spike near {mesh.centres[2 + (cells[2:-2] * peaks).argmax()]:.10g}, whose "
+            f"The local quadratic has collapsed to a spike near {highest:.10g}, whose "
             "height depends on the mesh. Raise `bandwidth`, or lower `degree`."
         )
     return notes
