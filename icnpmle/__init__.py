@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
-           'IntervalData', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks',
-           'fit_logspline', 'fit_npmle', 'logrank_test', 'plot_groups', 'read_comprisk', 'read_data', 'simulate',
-           'simulation_study', 'write_comprisk']
+           'IntervalData', 'LocalEMFit', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap', 'datasets',
+           'fit_competing_risks', 'fit_local_em', 'fit_logspline', 'fit_npmle', 'logrank_test', 'plot_groups',
+           'read_comprisk', 'read_data', 'simulate', 'simulation_study', 'write_comprisk']
 
 # %% ../nbs/api.ipynb #9b8e19ae
 from importlib.metadata import version as _version
@@ -21,6 +21,8 @@ from .data._reading import read_data
 from .inference._bootstrap import Bootstrap, bootstrap
 from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .inference._study import simulation_study
+from .local_em._fit import fit_local_em
+from .local_em._result import LocalEMFit
 from .logspline._fit import fit_logspline
 from .logspline._result import LogsplineFit
 from .npmle._fit import fit_npmle
@@ -35,12 +37,14 @@ _all_ = [
     DataWarning,
     IdentifiabilityWarning,
     IntervalData,
+    LocalEMFit,
     LogrankResult,
     LogsplineFit,
     NPMLEFit,
     bootstrap,
     datasets,
     fit_competing_risks,
+    fit_local_em,
     fit_logspline,
     fit_npmle,
     logrank_test,
