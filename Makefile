@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NB ?= nbs
+STUDY := nbs/9_case_studies/03_simulation_study.ipynb
 
-.PHONY: demo test lab export outputs
+.PHONY: demo test lab docs export outputs study
 
 demo: .venv/has-package  ## Fit a bundled data set, print the summary, save demo.png
 	$(BIN)/icnpmle fit icnpmle/data/csv/cosmesis.csv --group treatment --plot demo.png --xlabel months
@@ -16,6 +17,9 @@ test: .venv/has-dev  ## Lint, type-check, check the export, run every notebook a
 lab: .venv/has-notebooks  ## Open the notebooks
 	$(BIN)/jupyter lab nbs/index.ipynb
 
+docs: .venv/has-dev  ## Build the site in build/site
+	$(BIN)/sphinx-build -q -W --keep-going -j auto -c docs -d build/doctrees . build/site
+
 export: .venv/has-dev  ## Write icnpmle/ from the notebooks
 	$(BIN)/ruff format -q nbs
 	$(BIN)/nbdev-export
@@ -23,6 +27,10 @@ export: .venv/has-dev  ## Write icnpmle/ from the notebooks
 outputs: export  ## Run the notebooks under NB and store their outputs
 	$(BIN)/nbdev-test $(NB) --save --n-workers 0
 	$(BIN)/nbdev-clean --fname $(NB)
+
+study: .venv/has-dev  ## Rerun the full simulation study, and store its results
+	ICNPMLE_FULL_STUDY=1 $(BIN)/nbdev-test $(STUDY) --n-workers 0 --cell-timeout 0
+	$(MAKE) outputs NB=$(STUDY)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("icnpmle needs Python 3.11 or later: name one with make PYTHON=...")'

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import icnpmle
 
-# %% ../nbs/interface/04_course.ipynb #33ef82f4
+# %% ../nbs/interface/04_course.ipynb #a6bc7d53
 COURSE = ["README.md", "LICENSE", "nbs/**/*", "docs/*.md", "docs/**/*.png", "docs/**/*.svg", "benchmarks/*.*"]
 
 
@@ -18,7 +18,7 @@ def course_files() -> dict[Path, Path]:
     """Each file of the course, by its place in the student's folder."""
     package = Path(icnpmle.__file__).resolve().parent
     root = package / "_course_files" if (package / "_course_files").is_dir() else package.parent
-    if not (root / "nbs" / "api.ipynb").is_file():
+    if not (root / "nbs" / "interface").is_dir():
         raise FileNotFoundError(
             "This installation of icnpmle lacks the notebooks. Install it again with pip."
         )

@@ -5,12 +5,11 @@ import os
 import re
 import subprocess
 import sys
-import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import ROOT, copy_project, run
+from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import icnpmle as ic
@@ -169,15 +168,3 @@ def test_the_course_has_all_that_it_links_to():
                 text = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
             targets = {(path.parent / link).resolve() for link in re.findall(r"\]\(([\w./-]+)[#)]", text)}
             assert not {target for target in targets if target.is_file()} - inside, path
-
-
-def test_the_course_travels_in_the_wheel_and_runs_where_it_is_copied(tmp_path):
-    source, site, folder = copy_project(tmp_path / "source"), tmp_path / "site", tmp_path / "class"
-    run(sys.executable, "-m", "build", "--outdir", tmp_path, cwd=source)  # the wheel, from the sdist
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(site)
-    assert "icnpmle._command_line:main" in next(site.glob("*.dist-info/entry_points.txt")).read_text()
-    run(sys.executable, "-m", "icnpmle", "course", folder, cwd=tmp_path, PYTHONPATH=str(site))
-    assert {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()} == set(course_files())
-    lesson, jupyter = folder / "nbs/1_data/06_datasets.ipynb", Path(sys.executable).parent / "jupyter"
-    run(jupyter, "execute", lesson, cwd=tmp_path, PYTHONPATH=str(site))

@@ -1,10 +1,14 @@
 """The package installs and works outside the checkout, without the development tools."""
 
 import os
+import re
 import sys
+from pathlib import Path
 
 import pytest
-from conftest import copy_project, run
+from conftest import ROOT, copy_project, run
+
+from icnpmle._course import course_files
 
 USE = """
 import importlib.util, pathlib, sys
@@ -41,7 +45,21 @@ def test_wheel_and_git_url_install_and_fit(tmp_path):
         run(python, "-m", "pip", "install", "-q", "--no-compile", target, cwd=away, PYTHONPATH="")
         printed = run(python, "-c", USE, cwd=away, PYTHONPATH="", MPLBACKEND="Agg")
         assert float(printed) == pytest.approx(0.321224, abs=1e-6)  # Kaplan-Meier, from R's survival
+        course = away / f"course from {'git' if isinstance(target, str) else 'wheel'}"
+        run(python.with_name("icnpmle"), "course", course, cwd=away, PYTHONPATH="")
+        assert {p.relative_to(course) for p in course.rglob("*") if p.is_file()} == set(course_files())
         run(python, "-m", "pip", "uninstall", "-qy", "icnpmle", cwd=away, PYTHONPATH="")
+    lesson = course / "nbs/9_case_studies/03_simulation_study.ipynb"  # it reads the files beside it
+    run(Path(sys.executable).with_name("jupyter"), "execute", lesson, cwd=tmp_path)
+
+
+def test_readme_example_runs(tmp_path):
+    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[
+        1
+    ]
+    printed = run(sys.executable, "-W", "error", "-c", example, cwd=tmp_path, MPLBACKEND="Agg")
+    assert "p-value" in printed and "upper" in printed
+    assert (tmp_path / "cosmesis.png").stat().st_size > 5000
 
 
 def test_import_loads_nothing_that_only_some_calls_need():

@@ -20,7 +20,7 @@ from ..data._intervals import IntervalData
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/2_estimates/01_fits.ipynb #2f75a7bb
+# %% ../../nbs/2_estimates/01_fits.ipynb #1bc5b3b4
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Summarised):
     """What every estimator returns."""
@@ -48,7 +48,10 @@ class Fit(Summarised):
             "log-likelihood": f"{self.loglik:.6f}",
             "converged": f"yes, in {steps}" if self.converged else f"NO, stopped after {steps}",
         }
-        notes = self._notes()
+        return Summary.of(self._title, facts | self._facts(), [*self._notes(), *self._pooling()])
+
+    def _pooling(self) -> list[str]:
+        notes = []
         for name in self._pools:
             column = getattr(self.data, name)
             if column is not None and (count := len(distinct(column))) > 1:
@@ -56,7 +59,7 @@ class Fit(Summarised):
                     "; data.split() gives each alone" if name == "group" else ": any of them is the event"
                 )
                 notes.append(f"This fit pools {count:,} {name}s{advice}.")
-        return Summary.of(self._title, facts | self._facts(), notes)
+        return notes
 
     def _facts(self) -> dict[str, str]:
         return {}

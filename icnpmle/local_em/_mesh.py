@@ -58,9 +58,9 @@ def spans(mesh: Mesh, left: Array, right: Array, closed: str = "right") -> tuple
     narrow = b - a < 1
     return np.where(narrow, middle - 0.5, a), np.where(narrow, middle + 0.5, b)
 
-# %% ../../nbs/6_local_em/02_mesh.ipynb #3d48a840
+# %% ../../nbs/6_local_em/02_mesh.ipynb #af9a3e56
 class Overlaps:
-    """The matrix A of the share of each of `size` places that lies between positions a[i] and b[i]."""
+    """The matrix alpha of the share of each of `size` places that lies between positions a[i] and b[i]."""
 
     def __init__(self, a: Array, b: Array, size: int) -> None:
         i, j = a.astype(np.intp), np.minimum(b.astype(np.intp), size - 1)
@@ -78,7 +78,7 @@ class Overlaps:
         return np.asarray(self.differences @ cumulative)
 
     def column_sums(self, values: Array) -> Array:
-        """A' values: for each place, the sum over the rows that cover it."""
+        """alpha.T @ values: for each place, the sum over the rows that cover it."""
         return np.asarray(-(self.transposed @ values)[:-1].cumsum())
 
     @cached_property
@@ -87,7 +87,7 @@ class Overlaps:
         return places.ravel(), (self.shares[:, :, None] * self.shares[:, None, :]).reshape(-1, 16)
 
     def gram(self, values: Array) -> Array:
-        """A' diag(values) A: for each pair of places, the sum over the rows that cover both."""
+        """alpha.T @ diag(values) @ alpha: for each pair of places, the sum over the rows that cover both."""
         (places, products), side = self.pairs, self.size + 1
         corners = np.bincount(places, (products * values[:, None]).ravel(), side**2).reshape(side, side)
         return corners[:-1, :-1].cumsum(axis=0, dtype=float).cumsum(axis=1)
