@@ -6,13 +6,14 @@
 __all__ = ['ConvergenceWarning', 'DataError', 'IdentifiabilityWarning', 'IntervalData', 'LogConcaveFit', 'NPMLEFit', 'datasets',
            'fit_logconcave', 'fit_npmle', 'simulate']
 
-# %% ../nbs/api.ipynb #2e06ed56
+# %% ../nbs/api.ipynb #f40f9049
 from importlib.metadata import version as _version
 
 from . import datasets, simulate
 from .data._columns import ConvergenceWarning, DataError, IdentifiabilityWarning
 from .data._intervals import IntervalData
-from .logconcave._fit import LogConcaveFit, fit_logconcave
+from .logconcave._fit import fit_logconcave
+from .logconcave._result import LogConcaveFit
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
