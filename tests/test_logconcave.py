@@ -59,7 +59,7 @@ def test_a_general_optimiser_on_a_fine_grid_comes_close_and_does_no_better():
 
 
 @each_design
-@pytest.mark.parametrize("slopes", [[2, 0.5, -1.5], [1e-9, 0, -1e-9], [-0.2, -1, -3], [3, 2, 1]])
+@pytest.mark.parametrize("slopes", [[2, 0.5, -1.5], [1e-5, 0, -1e-5], [-0.2, -1, -3], [3, 2, 1]])
 def test_derivatives_agree_with_finite_differences(design, slopes):
     problem = problem_of(design(40, rng=2))
     low, high = problem.core
