@@ -85,7 +85,7 @@ def closest(target: Array, rules: Array, bounds: Array) -> tuple[Array, Index]:
         return np.zeros(len(target)), np.zeros(0, np.intp)
     return found[0], found[5] - 1
 
-# %% ../../nbs/5_logconcave/08_active_set.ipynb #bf3151b1
+# %% ../../nbs/5_logconcave/08_active_set.ipynb #bdd0429c
 def curvatures(model: Quadratic) -> tuple[Array, Array]:
     """The derivative along each tent, and a positive stand-in for minus the second derivative."""
     tents, size = tent_slopes(model), model.size
@@ -127,7 +127,7 @@ def landed(knots: Array, low: Array, high: Array) -> Array:
     near = 1e-9 * (high - low)
     return np.where(knots < low + near, low, np.where(knots > high - near, high, knots))
 
-# %% ../../nbs/5_logconcave/08_active_set.ipynb #69859c53
+# %% ../../nbs/5_logconcave/08_active_set.ipynb #247214ae
 def move_knot(survey: Survey, k: int) -> Point:
     """A Newton step in the place and the height of knot k, counted from 0, with the other nodes fixed."""
     point, model = survey.point, Quadratic(survey, survey.point.active)

@@ -48,7 +48,7 @@ def inactive_tents(point: Point, areas: Array, nodes: Array) -> tuple[Index, Arr
     rates[np.minimum(before, after) < CLOSE * (before + after)] = 0
     return j, rates, rates * before * after / (before + after)
 
-# %% ../../nbs/5_logconcave/06_derivatives.ipynb #6fb371c2
+# %% ../../nbs/5_logconcave/06_derivatives.ipynb #d3b6852e
 def pulls(point: Point, r: Residuals, nodes: Array) -> tuple[Array, Index]:
     """G just beside each knot, on the side to which it would move, or else 0; and the cell on that side."""
     knots, widths = nodes[1:-1], nodes[1:] - nodes[:-1]

@@ -41,7 +41,7 @@ def tidy(problem: Problem, breaks: Array, slopes: Array) -> Point | None:
         breaks, slopes = np.append(max(float(end), breaks[0]), breaks[2:]), slopes[1:]
     return Point(problem, Shape(breaks, slopes)) if is_possible(problem, breaks, slopes) else None
 
-# %% ../../nbs/5_logconcave/05_ends.ipynb #ec70fd11
+# %% ../../nbs/5_logconcave/05_ends.ipynb #21d3ed8d
 class End:
     """The left (`side` 0) or right (1) end as a variable: the change in the area beyond the core."""
 

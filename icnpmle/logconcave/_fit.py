@@ -29,7 +29,7 @@ from ._result import LogConcaveFit
 from ._search import climb
 from ._segments import Shape, extent
 
-# %% ../../nbs/5_logconcave/12_fit.ipynb #149ab66f
+# %% ../../nbs/5_logconcave/12_fit.ipynb #71afa97f
 def refuse_no_maximum(left: Array, right: Array, w: Array) -> None:
     """Stop if the likelihood of these distinct rows has no maximum."""
     if left.max() <= right.min() and (left == right).any():
@@ -51,7 +51,7 @@ def refuse_no_maximum(left: Array, right: Array, w: Array) -> None:
                 "Check the coding of the event, or give `support` a finite end."
             )
 
-# %% ../../nbs/5_logconcave/12_fit.ipynb #41af0f46
+# %% ../../nbs/5_logconcave/12_fit.ipynb #63c37206
 def any_maximum(left: Array, right: Array, w: Array) -> tuple[Shape, float, str]:
     """For intervals that all meet: one of the many best shapes, its log-likelihood, and a message."""
     low, high, times = left.max(), right.min(), np.unique(np.concatenate([left, right]))
@@ -140,7 +140,7 @@ def fitted(
         _caveat=caveat,
     )
 
-# %% ../../nbs/5_logconcave/12_fit.ipynb #8b5fd5f4
+# %% ../../nbs/5_logconcave/12_fit.ipynb #cf68b7fa
 def fit_logconcave(
     data: IntervalData,
     *,

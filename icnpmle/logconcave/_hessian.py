@@ -57,7 +57,7 @@ def chain(breaks: Array, bends: Array, peak: int) -> Array:
     matrix[-2, -3] = matrix[-1, -2] = matrix[:size, -1] = 1
     return matrix
 
-# %% ../../nbs/5_logconcave/07_hessian.ipynb #1fcf517b
+# %% ../../nbs/5_logconcave/07_hessian.ipynb #0ac0da6f
 class Quadratic:
     """The second-order model with breaks at the cuts `active`: in the slopes, the knots and the two ends."""
 

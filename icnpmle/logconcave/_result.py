@@ -38,7 +38,7 @@ def lower_quantile(cells: Cells, q: Array) -> Array:
     t[steep] = top - (cells.logpdf(top) - height) / rise
     return np.asarray(np.clip(t, start, cells.cuts[k + 1]))
 
-# %% ../../nbs/5_logconcave/11_result.ipynb #a271afb6
+# %% ../../nbs/5_logconcave/11_result.ipynb #2e7c91b6
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogConcaveFit(SmoothFit):
     """The log-concave density that makes the data most likely. Made by `fit_logconcave`.
