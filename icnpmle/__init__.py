@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
-           'IntervalData', 'LocalEMFit', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap', 'datasets',
-           'fit_competing_risks', 'fit_local_em', 'fit_logspline', 'fit_npmle', 'logrank_test', 'plot_groups',
-           'read_comprisk', 'read_data', 'simulate', 'simulation_study', 'write_comprisk']
+           'IntervalData', 'LocalEMFit', 'LogConcaveFit', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap',
+           'datasets', 'fit_competing_risks', 'fit_local_em', 'fit_logconcave', 'fit_logspline', 'fit_npmle',
+           'logrank_test', 'plot_groups', 'read_comprisk', 'read_data', 'simulate', 'simulation_study',
+           'write_comprisk']
 
 # %% ../nbs/interface/01_api.ipynb #9b8e19ae
 from importlib.metadata import version as _version
@@ -23,6 +24,8 @@ from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .inference._study import simulation_study
 from .local_em._fit import fit_local_em
 from .local_em._result import LocalEMFit
+from .logconcave._fit import fit_logconcave
+from .logconcave._result import LogConcaveFit
 from .logspline._fit import fit_logspline
 from .logspline._result import LogsplineFit
 from .npmle._fit import fit_npmle
@@ -38,6 +41,7 @@ _all_ = [
     IdentifiabilityWarning,
     IntervalData,
     LocalEMFit,
+    LogConcaveFit,
     LogrankResult,
     LogsplineFit,
     NPMLEFit,
@@ -45,6 +49,7 @@ _all_ = [
     datasets,
     fit_competing_risks,
     fit_local_em,
+    fit_logconcave,
     fit_logspline,
     fit_npmle,
     logrank_test,
