@@ -82,7 +82,26 @@ def logrank() -> None:
             row(name, f"{n:,}", *rates(partial(simulate, design, n), judge, 3, 2000))
 
 
+def logconcavity() -> None:
+    def judge(data: ic.IntervalData) -> list[bool]:
+        seed = int(1e9 * np.abs(data.left[np.isfinite(data.left)]).sum())  # its own for each data set
+        pvalues = ic.logconcavity_test(data, n_sim=19, rng=seed).to_frame()["pvalue"]
+        return [pvalues.get(name, 1) <= 0.05 for name in ("likelihood_ratio", "squared_difference")]
+
+    truths = {
+        "gamma (log-concave)": TRUTH,
+        "exponential (on the boundary)": stats.expon(),
+        "lognormal": stats.lognorm(1, scale=0.7),
+        "two peaks": stats.Mixture([stats.Normal(mu=0.7, sigma=0.15), stats.Normal(mu=1.6, sigma=0.25)]),
+    }
+    header("design", "truth", "likelihood ratio", "squared difference")
+    for name in ("current status", "fixed visits", "right-censored"):
+        for label, truth in truths.items():
+            cells = rates(partial(DESIGNS[name], 200, truth), judge, 2, 200)
+            row(name, label, "-" if name == "right-censored" else cells[0], *cells[1:])
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, median, logrank)}
+    parts = {part.__name__: part for part in (coverage, median, logrank, logconcavity)}
     for name in sys.argv[1:] or parts:
         parts[name]()

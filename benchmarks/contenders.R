@@ -30,7 +30,7 @@ contenders <- list(
   MLEcens = function() {
     seen <- is.finite(right)
     causes <- cbind(ifelse(seen, rows$cause - 0.25, 0.75), ifelse(seen, rows$cause + 0.25, max(rows$cause) + 0.25))
-    computeMLE(cbind(left, ifelse(seen, right, 100), causes))$llh
+    computeMLE(cbind(left, ifelse(seen, right, 100), causes), max.inner = 1000, max.outer = 10000)$llh
   },
   logconPH = function() logconcave(data.frame(left, right))$llk,
   ICE = function() {
@@ -41,7 +41,9 @@ contenders <- list(
   logspline = function() {
     exact <- left == right
     open <- is.infinite(right)
-    fit <- oldlogspline(left[exact], right = left[open], interval = cbind(left, right)[!exact & !open, ], lbound = 0)
+    early <- left == 0 & !exact & !open
+    between <- cbind(left, right)[!exact & !open & !early, ]
+    fit <- oldlogspline(left[exact], right = left[open], left = right[early], interval = between, lbound = 0)
     fit$logl[sum(fit$coef[-(1:2)] != 0) - 2]
   }
 )

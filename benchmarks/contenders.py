@@ -56,7 +56,8 @@ def surpyval(peer: Any, estimator: str, rows: Columns) -> Callable[[], dict[str,
 
 def lifelines(peer: Any, estimator: str, rows: Columns) -> Callable[[], dict[str, Any]]:
     curve = peer.KaplanMeierFitter().fit_interval_censoring(rows["left"], rows["right"]).survival_function_
-    return lambda: {"loglik": loglik_of(steps(curve.index, curve.min(axis=1)), rows)}
+    after = np.append(curve.min(axis=1).to_numpy()[1:], 0)  # its table has P(T >= t)
+    return lambda: {"loglik": loglik_of(steps(curve.index, after), rows)}
 
 
 def main(who: str, estimator: str, path: str, names: str) -> dict[str, Any]:

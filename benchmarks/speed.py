@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from report import draw, markdown
 
 import icnpmle as ic
 
@@ -77,6 +78,17 @@ def measure(who: str, estimator: str, table: pd.DataFrame, options: argparse.Nam
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def import_times() -> str:
+    """How long the package takes to import, beside the parts of NumPy, SciPy and pandas that it uses."""
+    parts = "numpy, pandas, scipy.fft, scipy.linalg, scipy.optimize, scipy.sparse, scipy.special"
+    script = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    commands = [[sys.executable, "-c", script.format(names)] for names in ("icnpmle", parts)]
+    ours, theirs = np.median(
+        [[float(subprocess.check_output(c)) for c in commands] for _ in range(21)], axis=0
+    )
+    return f"import icnpmle: {ours:.3f} s; its parts: {theirs:.3f} s; ratio {ours / theirs:.2f}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -86,7 +98,7 @@ def main() -> None:
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one contender on one case")
     parser.add_argument("--local-em-data", type=Path, help="a CSV of left and right for the cases beside ICE")
-    parser.add_argument("--out", type=Path, help="write the results to this CSV")
+    parser.add_argument("--plot", type=Path, help="draw the NPMLE's times in this file")
     options, results = parser.parse_args(), []
     for estimator, design, n, peers in CASES:
         if not set(options.only) <= {estimator, design, str(n)}:
@@ -95,13 +107,13 @@ def main() -> None:
         for who in ["icnpmle", *([] if options.no_peers else peers.split())]:
             case = {"estimator": estimator, "design": design, "rows": len(table), "who": who}
             results.append(case | measure(who, estimator, table, options))
-            print(
-                *(f"{v:.10g}" if isinstance(v, float) else v for v in results[-1].values()),
-                sep="\t",
-                flush=True,
-            )
-    if options.out:
-        pd.DataFrame(results).to_csv(options.out, index=False)
+            print(json.dumps(results[-1]), file=sys.stderr)
+    if results:
+        print("", markdown(pd.DataFrame(results)), sep="\n")
+    if options.plot:
+        draw(pd.DataFrame(results)).savefig(options.plot, dpi=90)
+    if set(options.only) <= {"import"}:
+        print("", import_times(), sep="\n")
 
 
 if __name__ == "__main__":

@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
-           'IntervalData', 'LocalEMFit', 'LogConcaveFit', 'LogrankResult', 'LogsplineFit', 'NPMLEFit', 'bootstrap',
-           'datasets', 'fit_competing_risks', 'fit_local_em', 'fit_logconcave', 'fit_logspline', 'fit_npmle',
-           'logrank_test', 'plot_groups', 'read_comprisk', 'read_data', 'simulate', 'simulation_study',
-           'write_comprisk']
+           'IntervalData', 'LocalEMFit', 'LogConcaveFit', 'LogConcavityResult', 'LogrankResult', 'LogsplineFit',
+           'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_local_em', 'fit_logconcave',
+           'fit_logspline', 'fit_npmle', 'logconcavity_test', 'logrank_test', 'plot_groups', 'read_comprisk',
+           'read_data', 'simulate', 'simulation_study', 'write_comprisk']
 
-# %% ../nbs/interface/01_api.ipynb #9b8e19ae
-from importlib.metadata import version as _version
+# %% ../nbs/interface/01_api.ipynb #9991e084
+from importlib import metadata as _metadata
 
 from . import datasets, simulate
 from .competing_risks._comprisk import read_comprisk, write_comprisk
@@ -20,6 +20,7 @@ from .data._columns import ConvergenceWarning, DataError, DataWarning, Identifia
 from .data._intervals import IntervalData
 from .data._reading import read_data
 from .inference._bootstrap import Bootstrap, bootstrap
+from .inference._logconcavity import LogConcavityResult, logconcavity_test
 from .inference._logrank import LogrankResult, logrank_test, plot_groups
 from .inference._study import simulation_study
 from .local_em._fit import fit_local_em
@@ -31,7 +32,10 @@ from .logspline._result import LogsplineFit
 from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 
-__version__ = _version("icnpmle")
+try:
+    __version__ = _metadata.version("icnpmle")
+except _metadata.PackageNotFoundError:  # a checkout that is on the path, but not installed
+    __version__ = "unknown"
 _all_ = [
     Bootstrap,
     CompetingRisksFit,
@@ -42,6 +46,7 @@ _all_ = [
     IntervalData,
     LocalEMFit,
     LogConcaveFit,
+    LogConcavityResult,
     LogrankResult,
     LogsplineFit,
     NPMLEFit,
@@ -52,6 +57,7 @@ _all_ = [
     fit_logconcave,
     fit_logspline,
     fit_npmle,
+    logconcavity_test,
     logrank_test,
     plot_groups,
     read_comprisk,

@@ -25,7 +25,7 @@ from ..npmle._profile import checked_level, interval_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/8_inference/03_bootstrap.ipynb #df04ccba
+# %% ../../nbs/8_inference/03_bootstrap.ipynb #faa60822
 def whole_weights(data: IntervalData, purpose: str) -> Any:
     """The weights as integers."""
     cure = f"{purpose} draws whole subjects, so each weight must be a count."
@@ -37,10 +37,8 @@ def refit_resample(fit: Any, rng: np.random.Generator) -> Attempt[Any]:
     """Fit one resample with the settings of `fit`."""
     data, total = fit.data, fit.data.weights.sum()
     weights = rng.multinomial(int(total), data.weights / total)
-    drawn = IntervalData(**data._columns(weights > 0) | {"weights": weights[weights > 0]}, closed=data.closed)
-    return attempt(
-        lambda: replace(fit._refit(drawn), data=None)
-    )  # a thousand copies of the data would be too many
+    drawn = IntervalData(**data._columns() | {"weights": weights}, closed=data.closed)
+    return attempt(lambda: replace(fit._refit(drawn), data=None))  # keep no copy of the resample
 
 # %% ../../nbs/8_inference/03_bootstrap.ipynb #36c8af14
 def pointwise(curves: Array, level: float) -> Array:
