@@ -21,6 +21,19 @@ def right_censored(n: int, dist: object = TRUTH, *, rng: np.random.Generator) ->
     return ic.simulate.mixed(n, dist, exact=1, schedule=1, gaps=stats.uniform(0, 4), rng=rng)
 
 
+class TwoPeaks(stats.rv_continuous):
+    """Equal parts of two gamma distributions, with means 0.7 and 1.6, and spreads 0.15 and 0.25."""
+
+    parts = stats.gamma(22, scale=0.7 / 22), stats.gamma(41, scale=1.6 / 41)
+
+    def _cdf(self, t: np.ndarray) -> np.ndarray:
+        return sum(part.cdf(t) for part in self.parts) / 2
+
+    def _rvs(self, size: tuple[int, ...], random_state: np.random.Generator) -> np.ndarray:
+        first, second = (part.rvs(size, random_state) for part in self.parts)
+        return np.where(random_state.random(size) < 0.5, first, second)
+
+
 DESIGNS = {
     "current status": ic.simulate.current_status,
     "fixed visits": partial(ic.simulate.visits, schedule=np.arange(0.25, 2.1, 0.25)),
@@ -92,7 +105,7 @@ def logconcavity() -> None:
         "gamma (log-concave)": TRUTH,
         "exponential (on the boundary)": stats.expon(),
         "lognormal": stats.lognorm(1, scale=0.7),
-        "two peaks": stats.Mixture([stats.Normal(mu=0.7, sigma=0.15), stats.Normal(mu=1.6, sigma=0.25)]),
+        "two peaks": TwoPeaks(a=0),
     }
     header("design", "truth", "likelihood ratio", "squared difference")
     for name in ("current status", "fixed visits", "right-censored"):

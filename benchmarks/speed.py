@@ -6,6 +6,7 @@ looked for by `Rscript`, and Python peers by the interpreter given as --peer-pyt
 
 import argparse
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -82,6 +83,7 @@ def import_times() -> str:
     """How long the package takes to import, beside the parts of NumPy, SciPy and pandas that it uses."""
     parts = "numpy, pandas, scipy.fft, scipy.linalg, scipy.optimize, scipy.sparse, scipy.special"
     script = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     commands = [[sys.executable, "-c", script.format(names)] for names in ("icnpmle", parts)]
     ours, theirs = np.median(
         [[float(subprocess.check_output(c)) for c in commands] for _ in range(21)], axis=0

@@ -18,12 +18,13 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseException,object"}
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # which allows several names on a line
 
 html_theme, html_title = "furo", "icnpmle"
 html_show_copyright = html_copy_source = False
 html_additional_pages = {"index": "to_contents.html"}
 templates_path = ["templates"]
+html_static_path, html_css_files = ["static"], ["site.css"]
 
 
 def without_directives(app: Sphinx, name: str, source: list[str]) -> None:

@@ -123,3 +123,22 @@ def test_study_measures_known_moments_and_counts_failures():
         ic.simulation_study(lambda rng: 1, {"one": float}, [1, 2], 2)
     with pytest.raises(RuntimeError, match="2 of 2"):
         ic.simulation_study(lambda rng: 1, {"never": ic.fit_npmle}, 1, 2)
+
+
+class Forgetful:
+    """Pickles as something without a mean."""
+
+    mean = 5
+
+    def __reduce__(self):
+        return float, ()
+
+
+def test_study_refuses_workers_that_get_another_truth():
+    truth = Forgetful()
+
+    def simulate(rng):
+        return rng.normal(getattr(truth, "mean", 0))
+
+    with pytest.raises(RuntimeError, match="pickling"):
+        ic.simulation_study(simulate, {"draw": float}, 5, 4, rng=1, n_jobs=2)

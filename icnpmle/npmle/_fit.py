@@ -80,7 +80,7 @@ def climb(model: Model, method: str, start: Array | None, tol: float | None, max
         PUBLISHED[method](model, start, monitor)
     return monitor
 
-# %% ../../nbs/3_npmle/18_fit.ipynb #fb1f7279
+# %% ../../nbs/3_npmle/18_fit.ipynb #86b25f78
 def result(data: IntervalData, model: Model, monitor: Monitor, method: str, given: float | None) -> NPMLEFit:
     """Package the monitor's last point, and warn of what is wrong with it."""
     found, point = model.intervals, monitor.point
@@ -92,7 +92,7 @@ def result(data: IntervalData, model: Model, monitor: Monitor, method: str, give
         _history=monitor.history,
         method=method,
         given=given,
-        gap=gap(point),
+        gap=monitor.rows[-1][1] if monitor.rows else gap(point),
         kkt=kkt_error(point),
         _tol=monitor.tol,
         _max_iter=monitor.max_iter,

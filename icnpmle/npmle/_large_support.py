@@ -68,11 +68,11 @@ def band_solver(alpha: Runs, v: Array, ridge: Array, widest: int = 24) -> Linear
 
     return solve
 
-# %% ../../nbs/3_npmle/15_large_support.ipynb #40ff92cf
+# %% ../../nbs/3_npmle/15_large_support.ipynb #da67064d
 def sparse_target(point: Point) -> Array:
     """The jumps, none negative, at the top of the quadratic model, found without its matrix."""
     alpha, v = point.problem.alpha, point.curvature
-    ridge = 1e-10 * np.maximum(alpha.column_sums(v), 1e-12 * point.problem.c)
+    ridge = 1e-10 * np.maximum(alpha.rough_column_sums(v), 1e-12 * point.problem.c)
 
     def solve(loose: Mask, slope: Array) -> Array:
         face = (alpha, v, ridge) if loose.all() else (alpha.columns(loose), v, ridge[loose])

@@ -35,7 +35,7 @@ def least_squares_target(point: Point, matrix: Array) -> Array:
         return np.asarray(nnls(root, wish, maxiter=30 * len(wish))[0] / scale)
     return point.jumps
 
-# %% ../../nbs/3_npmle/13_quadratic_model.ipynb #c19e1aac
+# %% ../../nbs/3_npmle/13_quadratic_model.ipynb #293e5296
 def exchange(
     point: Point, times: Callable[[Array], Array], solve: Callable[[Mask, Array], Array]
 ) -> tuple[Array, bool]:
@@ -61,7 +61,7 @@ def dense_target(point: Point) -> Array:
     matrix = hessian(point)
 
     def solve(loose: Mask, slope: Array) -> Array:
-        _, step, failed = dposv(matrix[loose][:, loose], slope, overwrite_a=1)
+        _, step, failed = dposv(matrix[loose].compress(loose, axis=1).T, slope, lower=1, overwrite_a=1)
         return np.asarray(0 * slope if failed else step)
 
     target, reached = exchange(point, matrix.dot, solve)
