@@ -179,3 +179,12 @@ def test_plot_draws_the_curve_and_a_box_for_each_wide_interval(left, right, boxe
     x, y = ax.lines[0].get_data()
     assert y[1:] == approx(getattr(fit, kind)(x[1:]))
     assert len(ax.collections[0].get_paths()) == boxes
+
+
+def test_heavily_tied_rows_give_the_fit_of_their_counts():
+    table = ic.simulate.truncated(15_000, rng=1).to_frame()
+    table = table.assign(left=np.floor(4 * table["left"]), right=np.ceil(4 * table["right"]))
+    table = table.assign(entry=np.floor(4 * table["entry"]))
+    counts = table.groupby(["left", "right", "entry"], as_index=False).sum()
+    fits = [ic.fit_npmle(ic.IntervalData.from_frame(rows)) for rows in (table, counts)]
+    assert fits[0].intervals.to_numpy() == approx(fits[1].intervals.to_numpy(), abs=1e-9)

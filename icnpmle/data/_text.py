@@ -27,7 +27,7 @@ from ._cells import readings, witnessed
 from ._columns import DataError, Index
 from ._files import MAX_ROWS, check_limit
 
-# %% ../../nbs/1_data/13_text_tables.ipynb #5a7c6729
+# %% ../../nbs/1_data/13_text_tables.ipynb #e2cb8180
 BLOCK = 2**21  # bytes
 
 
@@ -45,8 +45,9 @@ class Body:
     def each_block(self, work: Callable[[bytes], Any]) -> list[Any]:
         tail = self.text[-1000:]
         cuts, end = [self.start], len(self.text) - len(tail) + len(tail.rstrip(b"\r\n"))
+        size = min(max(BLOCK, end // 4), 4 * BLOCK)  # fewer blocks are quicker, if each thread still has one
         while cuts[-1] < end:
-            cuts.append(self.text.find(b"\n", cuts[-1] + BLOCK, end) + 1 or end)
+            cuts.append(self.text.find(b"\n", cuts[-1] + size, end) + 1 or end)
         if len(cuts) <= 2:
             return [work(self.text[low:high]) for low, high in pairwise(cuts)]
         with ThreadPoolExecutor(min(os.cpu_count() or 1, 6)) as pool:
@@ -59,7 +60,8 @@ class Body:
 
 def occurrences(block: bytes, mark: str) -> int:
     """How often a character occurs; quicker than `bytes.count`."""
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(mark)))
+    codes, step = np.frombuffer(block, np.uint8), 2**19  # a piece at a time, which stays in the cache
+    return sum(int(np.count_nonzero(codes[k : k + step] == ord(mark))) for k in range(0, len(codes), step))
 
 
 def check_rows(body: Body) -> None:

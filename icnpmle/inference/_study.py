@@ -36,7 +36,7 @@ def one_study(
         name: attempt(partial(finite_estimates, estimator, data)) for name, estimator in estimators.items()
     }
 
-# %% ../../nbs/8_inference/07_simulation_studies.ipynb #b40ec3a1
+# %% ../../nbs/8_inference/07_simulation_studies.ipynb #09f491d8
 def check_workers(
     task: Callable[[np.random.Generator], dict[str, Attempt[Array]]], n_jobs: int | None
 ) -> None:
@@ -51,7 +51,7 @@ def check_workers(
         if (a is None) != (b is None) or (a is not None and b is not None and not np.allclose(a, b, 1e-4, 0)):
             raise RuntimeError(
                 f"With one seed, {name!r} gives {a} here and {b} in a worker. Draw all randomness from `rng`, "
-                "and check that what the functions use survives pickling (prefer stats.norm to stats.Normal)."
+                "and check that what the functions use survives pickling (stats.Normal may not)."
             )
 
 # %% ../../nbs/8_inference/07_simulation_studies.ipynb #1d56ab38

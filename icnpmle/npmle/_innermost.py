@@ -10,9 +10,12 @@ import numpy as np
 
 from ..data._columns import Array, Index, Mask
 
-# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #9695ff17
+# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #35a368dc
 def ranked(values: Array) -> tuple[Array, Index]:
     """The distinct values and each one's place among them. The extremes, often half of all, skip the sort."""
+    if len(values) > 20_000 and len(np.unique(values[:: len(values) // 2000])) < 200:
+        times = np.unique(values)  # heavily tied: a look-up in so short a list beats sorting the places
+        return times, np.searchsorted(times, values)
     low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
     inner = np.flatnonzero((low < values) & (values < high))
     middle, place = np.unique(values[inner], return_inverse=True)
@@ -34,7 +37,7 @@ def cuts(left: Array, right: Array, entry: Array | None, closed: str) -> tuple[A
     enters = 2 * rank[2 * n :] + 1  # whoever enters at t is not at risk at t
     return times, enters, np.maximum(opens, enters), closes
 
-# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #fa44663f
+# %% ../../nbs/3_npmle/01_innermost_intervals.ipynb #9c8be3d6
 @dataclass(frozen=True)
 class Innermost:
     """The innermost intervals, and each row's place among them."""
@@ -58,5 +61,5 @@ def innermost(left: Array, right: Array, entry: Array | None = None, closed: str
     used = np.flatnonzero(is_left | is_right)
     pair = np.flatnonzero(is_left[used[:-1]] & is_right[used[1:]])
     low, high = used[pair], used[pair + 1]
-    over = np.bincount(high, minlength=2 * len(times)).cumsum()
+    over = np.repeat(np.arange(len(high) + 1), np.diff(np.concatenate([[0], high, [2 * len(times)]])))
     return Innermost(times[low // 2], times[high // 2], low % 2 == 0, over[enters], over[opens], over[closes])

@@ -17,7 +17,7 @@ def split(values: Array) -> tuple[Array, Array]:
     coarse = (values + large) - large
     return coarse, values - coarse
 
-# %% ../../nbs/3_npmle/02_sums_over_rows.ipynb #4cbf2d54
+# %% ../../nbs/3_npmle/02_sums_over_rows.ipynb #351d0bd4
 @dataclass(frozen=True)
 class Runs:
     """A 0/1 matrix with `m` columns whose row i has ones where first[i] <= j < stop[i]."""
@@ -36,11 +36,15 @@ class Runs:
 
     def column_sums(self, values: Array) -> Array:
         """For each interval, the sum of `values` over the rows that cover it."""
-        coarse, fine = split(values)
-        return self.rough_column_sums(coarse) + self.rough_column_sums(fine)
+        parts, change = np.empty(len(values), complex), np.zeros(self.m + 1, complex)
+        parts.real, parts.imag = split(values)
+        np.add.at(change, self.first, parts)
+        np.subtract.at(change, self.stop, parts)
+        sums = change[:-1].cumsum()
+        return np.asarray(sums.real + sums.imag)
 
     def rough_column_sums(self, values: Array) -> Array:
-        """`column_sums` at half the cost, where the last digits do not matter."""
+        """`column_sums` more cheaply, where the last digits do not matter."""
         change = np.bincount(self.first, values, self.m + 1) - np.bincount(self.stop, values, self.m + 1)
         return change[:-1].cumsum(dtype=float)
 
