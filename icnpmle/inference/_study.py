@@ -50,8 +50,8 @@ def check_workers(
         a, b = here[name].value, there[name].value
         if (a is None) != (b is None) or (a is not None and b is not None and not np.allclose(a, b, 1e-4, 0)):
             raise RuntimeError(
-                f"With one seed, {name!r} gives {a} here and {b} in a worker. Draw all randomness from `rng`, "
-                "and check that what the functions use survives pickling (stats.Normal may not)."
+                f"With one seed, {name!r} gives {a} here and {b} in a worker. Draw all randomness from "
+                "`rng`, and check that what the functions use survives pickling (stats.Normal may not)."
             )
 
 # %% ../../nbs/8_inference/07_simulation_studies.ipynb #1d56ab38
