@@ -14,7 +14,7 @@ from scipy.linalg import LinAlgError
 
 from ._likelihood import Point, Problem
 from ..data._columns import Array, Mask
-from ..npmle._large_support import band_solver, conjugate_gradients, times_hessian
+from ..npmle._large_support import band_solver, band_width, conjugate_gradients, times_hessian
 
 # %% ../../nbs/4_competing_risks/06_quadratic_model.ipynb #56aaf639
 def bend(problem: Problem, v: Array, d: Array) -> Array:
@@ -32,7 +32,7 @@ def free_step(problem: Problem, v: Array, slope: Array, loose: Mask) -> Array:
     ridge = 1e-14 * diagonal
     ridge[face.order[-1]] += of_censored.sum()
     try:
-        guide = band_solver(face.events, of_events, ridge)
+        guide = band_solver(face.events, of_events, ridge, band_width(face.events))
     except LinAlgError:
         guide = partial(np.multiply, 1 / diagonal)
     step[loose] = conjugate_gradients(partial(bend, face, v), guide, slope[loose])

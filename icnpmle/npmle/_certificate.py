@@ -7,6 +7,7 @@ __all__ = ['kkt_error', 'ceiling', 'gap']
 import numpy as np
 
 from ._likelihood import Point
+from ._runs import dot
 
 # %% ../../nbs/3_npmle/04_certificate.ipynb #bd970f94
 def kkt_error(point: Point) -> float:
@@ -19,7 +20,7 @@ def ceiling(point: Point) -> float:
     """A number that no distribution's log-likelihood exceeds."""
     rho = 1 / (point.pull / point.problem.c).max(initial=1)
     u = np.maximum(rho * point.q, 1e-300)  # so that 1 / u is finite
-    return float(-(point.problem.w * (np.log1p(u) + u * np.log1p(1 / u))).sum())
+    return -dot(point.problem.w, np.log1p(u) + u * np.log1p(1 / u))
 
 
 def gap(point: Point) -> float:

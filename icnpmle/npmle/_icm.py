@@ -13,6 +13,7 @@ from ..data._columns import Array
 from ._driver import Monitor, repeat
 from ._likelihood import Model, Point
 from ._product_limit import product_limit_step
+from ._runs import dot
 
 # %% ../../nbs/3_npmle/12_icm.ipynb #f774e367
 def isotonic_target(y: Array, slope: Array, curvature: Array) -> Array:
@@ -33,15 +34,15 @@ def step_length(gain: Callable[[float], float], promise: float, longest: float =
 def towards(point: Point, target: Array) -> Point:
     """A better point on the line to the jumps `target`, or `point` itself if there is none."""
     problem, direction = point.problem, target - point.jumps
-    change, cost = problem.alpha.row_sums(direction), (problem.c * direction).sum()
+    change, cost = problem.alpha.rough_row_sums(direction), dot(problem.c, direction)
 
     def gain(length: float) -> float:
         growth = -point.q * np.expm1(np.minimum(-length * change, 700))
         if not growth.min(initial=0) > -1 + 1e-9:  # some row would lose all of its probability
             return -np.inf
-        return float((problem.w * np.log1p(growth)).sum() - length * cost)
+        return dot(problem.w, np.log1p(growth)) - length * cost
 
-    length = step_length(gain, (point.slope * direction).sum(), longest=3 / direction.max(initial=3))
+    length = step_length(gain, dot(point.slope, direction), longest=3 / direction.max(initial=3))
     return Point(problem, np.maximum(point.jumps + length * direction, 0)) if length else point
 
 # %% ../../nbs/3_npmle/12_icm.ipynb #f8024705

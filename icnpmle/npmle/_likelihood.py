@@ -12,7 +12,7 @@ import numpy as np
 from ..data._columns import Array, Mask
 from ..data._intervals import IntervalData
 from ._innermost import Innermost, innermost
-from ._runs import Runs, merged
+from ._runs import Runs, dot, merged
 
 # %% ../../nbs/3_npmle/03_likelihood.ipynb #4a10cca4
 def masses_from_jumps(jumps: Array) -> Array:
@@ -55,7 +55,7 @@ class Point:
 
     @cached_property
     def loglik(self) -> float:
-        return float(0.0 - (self.problem.w * np.log1p(self.q)).sum() - (self.problem.c * self.jumps).sum())
+        return 0.0 - dot(self.problem.w, np.log1p(self.q)) - dot(self.problem.c, self.jumps)
 
     @cached_property
     def pull(self) -> Array:

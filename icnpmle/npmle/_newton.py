@@ -86,11 +86,14 @@ def rough_guess(problem: Problem) -> Point:
     chosen[np.linspace(0, len(chosen) - 1, int(np.cbrt(len(problem.w)))).astype(int)] = True
     small = problem.on(chosen)
     events = small.alpha.column_sums(small.w / (small.alpha.stop - small.alpha.first))
-    point = Point(small, np.log1p(np.maximum(events, 0) / small.c))
-    point = rescaled(point)
+    point = rescaled(Point(small, np.log1p(np.maximum(events, 0) / small.c)))
     if not is_small(len(point.jumps), problem):
         return widened(problem, chosen, rescaled(point))
-    return icm_step(icm_step(icm_step(widened(problem, chosen, point))))
+    if len(problem.w) <= 5000:
+        return icm_step(icm_step(icm_step(widened(problem, chosen, point))))
+    for _ in range(2):
+        point = towards(point, dense_target(point))
+    return icm_step(icm_step(widened(problem, chosen, point)))
 
 # %% ../../nbs/3_npmle/14_newton.ipynb #e82caf48
 def first_guess(problem: Problem) -> Point:
