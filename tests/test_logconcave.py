@@ -12,7 +12,8 @@ from pytest import approx
 from scipy import optimize, special
 
 import icnpmle as ic
-from icnpmle.logconcave import _newton
+from icnpmle.logconcave import _fit, _newton
+from icnpmle.logconcave._active_set import first_guess
 from icnpmle.logconcave._derivatives import Survey
 from icnpmle.logconcave._ends import with_end
 from icnpmle.logconcave._hessian import Quadratic
@@ -235,3 +236,15 @@ def test_memory_is_in_proportion_to_the_rows():
     finally:
         tracemalloc.stop()
     assert fit.n_iter < 40 and peak < 3000 * len(data)
+
+
+@each_design
+@pytest.mark.parametrize("support", [None, (-INF, INF)])
+def test_the_head_start_changes_the_effort_and_not_the_maximum(design, support, monkeypatch):
+    rows = design(4000, rng=2)
+    weights = 10 ** np.random.default_rng(2).uniform(0, 2, len(rows))
+    data = ic.IntervalData(np.where(rows.left == 0, -INF, rows.left), rows.right, weights=weights)
+    warm = ic.fit_logconcave(data, support=support)
+    monkeypatch.setitem(_fit.METHODS, "auto", (first_guess, *_fit.METHODS["auto"][1:]))
+    cold = ic.fit_logconcave(data, support=support)
+    assert warm.loglik == approx(cold.loglik, abs=1e-4) and warm.n_iter < cold.n_iter

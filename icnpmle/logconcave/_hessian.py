@@ -37,8 +37,8 @@ def information(survey: Survey, active: Index) -> Array:
     tops = point.cuts[np.where(active[:-1] < point.peak, active[1:], active[:-1])]
     distance = np.abs(point.tops - tops.repeat(active[1:] - active[:-1]) + r.offsets)
     weights = np.array([-r.cells, point.masses])
-    powers = np.array([weights, weights * distance, weights * (distance * distance + r.variances)])
-    zeroth, first, second = np.add.reduceat(powers, active[:-1], axis=2)
+    powers = weights, weights * distance, weights * (distance * distance + r.variances)
+    zeroth, first, second = (np.add.reduceat(power, active[:-1], axis=1) for power in powers)
     both, level, slope = np.zeros((2, 2 * size + 2, 2 * size + 2)), np.arange(size), np.arange(size, 2 * size)
     both[:, level, level], both[:, slope, slope] = zeroth, second
     both[:, level, slope] = both[:, slope, level] = first

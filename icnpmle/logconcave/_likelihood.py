@@ -84,7 +84,10 @@ class Point(Cells):
     def __init__(self, problem: Problem, shape: Shape) -> None:
         super().__init__(shape, problem.grid)
         self.problem, size = problem, len(self.masses)
-        place = np.minimum(self.cuts.searchsorted(problem.grid), size)
+        after = problem.grid.searchsorted(shape.breaks, "right")  # between breaks, cuts are the grid's times
+        shifts = np.concatenate([[-after[0]], self.active[:-1] + 1 - after[:-1], [size]])
+        counts = np.concatenate([after, [len(problem.grid)]]) - np.concatenate([[0], after])
+        place = (np.arange(len(problem.grid)) + shifts.repeat(counts)).clip(0, size)
         self.layers = list(layers(Runs(place[problem.first], place[problem.stop], size), self.log_masses))
         self.log_p, self.noise = np.empty(len(problem.w)), 0.0
         for layer in self.layers:

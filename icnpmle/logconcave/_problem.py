@@ -16,7 +16,9 @@ from ..estimates._smooth import choose_support, distinct_rows
 def support_set(times: Array) -> Array:
     """The sorted `times` and the midpoints between them, with further midpoints while there are few."""
     for _ in range(6):
-        times = np.unique(np.concatenate([times, times[:-1] + (times[1:] - times[:-1]) / 2]))
+        both = times.repeat(2)[:-1]
+        both[1::2] += (times[1:] - times[:-1]) / 2
+        times = both[np.append(True, both[1:] > both[:-1])]  # neighbouring floats have no midpoint
         if len(times) > 64:
             break
     return times
@@ -51,7 +53,8 @@ class Problem:
         narrow = left[right - left < 1e-6 * (high - low)]  # exact times, and rows that are nearly so
         self.sharp = np.concatenate([[-np.inf], narrow, [np.inf]])
         self.times = times = np.unique(np.concatenate([left, right]))
-        self.grid = np.union1d(times, support_set(times[(times >= low) & (times <= high)]))
+        inside = support_set(times[(times >= low) & (times <= high)])
+        self.grid = np.concatenate([times[times < low], inside, times[times > high]])
         self.first, self.stop = self.grid.searchsorted(self.left), self.grid.searchsorted(self.right)
 
 # %% ../../nbs/5_logconcave/03_knots.ipynb #15777bbc

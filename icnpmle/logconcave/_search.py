@@ -43,7 +43,7 @@ def better_ends(home: Survey, tol: float) -> Survey | None:
 # %% ../../nbs/5_logconcave/10_local_maxima.ipynb #0b6b7faf
 def climb(survey: Survey, tol: float) -> Iterator[Survey]:
     """The Newton solver's iterates, and then each higher maximum that the search of the ends finds."""
-    iterates = newton(survey, tol)
+    iterates = newton(survey, tol, min(0.03, survey.error))
     for survey in iterates:
         yield survey
     while better := better_ends(survey, tol):
