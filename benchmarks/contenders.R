@@ -50,7 +50,7 @@ contenders <- list(
 
 idle <- megabytes("VmRSS")
 seconds <- c()
-while (length(seconds) < 101 && sum(seconds) < (if (length(seconds) >= 3) 3 else 10)) {
+while (length(seconds) < 101 && sum(seconds) < (if (length(seconds) >= 3) 0.5 else 2)) {
   began <- Sys.time()
   loglik <- contenders[[who]]()
   seconds <- c(seconds, as.numeric(Sys.time() - began, units = "secs"))

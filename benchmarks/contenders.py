@@ -55,9 +55,10 @@ def surpyval(peer: Any, estimator: str, rows: Columns) -> Callable[[], dict[str,
 
 
 def lifelines(peer: Any, estimator: str, rows: Columns) -> Callable[[], dict[str, Any]]:
-    curve = peer.KaplanMeierFitter().fit_interval_censoring(rows["left"], rows["right"]).survival_function_
-    after = np.append(curve.min(axis=1).to_numpy()[1:], 0)  # its table has P(T >= t)
-    return lambda: {"loglik": loglik_of(steps(curve.index, after), rows)}
+    # The solver behind fit_interval_censoring, at that method's tolerance: its table hides the masses.
+    masses, intervals = peer.fitters.npmle.npmle(rows["left"], rows["right"], tol=1e-5)
+    ends = [interval.right for interval in intervals]
+    return lambda: {"loglik": loglik_of(steps(ends, 1 - masses.cumsum()), rows)}
 
 
 def main(who: str, estimator: str, path: str, names: str) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def main(who: str, estimator: str, path: str, names: str) -> dict[str, Any]:
     module, contender = importlib.import_module(who), globals()[who]
     rows = dict(zip(names.split(","), np.fromfile(path).reshape(names.count(",") + 1, -1), strict=True))
     idle, seconds = megabytes("VmRSS"), []
-    while len(seconds) < 101 and sum(seconds) < (3 if len(seconds) >= 3 else 10):
+    while len(seconds) < 101 and sum(seconds) < (0.5 if len(seconds) >= 3 else 2):
         report, began = None, time.perf_counter()  # the last fit is freed before the next is made
         report = contender(module, estimator, rows)
         seconds.append(time.perf_counter() - began)

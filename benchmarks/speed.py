@@ -79,6 +79,19 @@ def measure(who: str, estimator: str, table: pd.DataFrame, options: argparse.Nam
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def contest(
+    names: list[str], estimator: str, table: pd.DataFrame, options: argparse.Namespace
+) -> list[dict[str, object]]:
+    """Each contender's median round. They take turns, so that a machine's slow spell falls on all alike."""
+    rounds = {who: [measure(who, estimator, table, options)] for who in names}
+    for _ in range(options.rounds - 1):
+        for who, done in rounds.items():
+            if done[0].get("seconds", np.inf) < options.slow:
+                done.append(measure(who, estimator, table, options))
+    ordered = {who: sorted(done, key=lambda r: r.get("seconds", np.inf)) for who, done in rounds.items()}
+    return [{"who": who} | done[len(done) // 2] for who, done in ordered.items()]
+
+
 def import_times() -> str:
     """How long the package takes to import, beside the parts of NumPy, SciPy and pandas that it uses."""
     parts = "numpy, pandas, scipy.fft, scipy.linalg, scipy.optimize, scipy.sparse, scipy.special"
@@ -99,6 +112,8 @@ def main() -> None:
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with SurPyval and lifelines")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one contender on one case")
+    parser.add_argument("--rounds", type=int, default=5, help="how often each contender takes its turn")
+    parser.add_argument("--slow", type=float, default=4, help="a fit of more seconds gets one turn only")
     parser.add_argument("--local-em-data", type=Path, help="a CSV of left and right for the cases beside ICE")
     parser.add_argument("--plot", type=Path, help="draw the NPMLE's times in this file")
     options, results = parser.parse_args(), []
@@ -106,9 +121,9 @@ def main() -> None:
         if not set(options.only) <= {estimator, design, str(n)}:
             continue
         table = rows(design, n, options.local_em_data)
-        for who in ["icnpmle", *([] if options.no_peers else peers.split())]:
-            case = {"estimator": estimator, "design": design, "rows": len(table), "who": who}
-            results.append(case | measure(who, estimator, table, options))
+        names = ["icnpmle", *([] if options.no_peers else peers.split())]
+        for result in contest(names, estimator, table, options):
+            results.append({"estimator": estimator, "design": design, "rows": len(table)} | result)
             print(json.dumps(results[-1]), file=sys.stderr)
     if results:
         print("", markdown(pd.DataFrame(results)), sep="\n")
