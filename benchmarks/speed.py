@@ -79,17 +79,24 @@ def measure(who: str, estimator: str, table: pd.DataFrame, options: argparse.Nam
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def contest(
-    names: list[str], estimator: str, table: pd.DataFrame, options: argparse.Namespace
-) -> list[dict[str, object]]:
-    """Each contender's median round. They take turns, so that a machine's slow spell falls on all alike."""
-    rounds = {who: [measure(who, estimator, table, options)] for who in names}
-    for _ in range(options.rounds - 1):
-        for who, done in rounds.items():
-            if done[0].get("seconds", np.inf) < options.slow:
-                done.append(measure(who, estimator, table, options))
-    ordered = {who: sorted(done, key=lambda r: r.get("seconds", np.inf)) for who, done in rounds.items()}
-    return [{"who": who} | done[len(done) // 2] for who, done in ordered.items()]
+def contest(options: argparse.Namespace) -> pd.DataFrame:
+    """Each contender's best round on each case.
+
+    A round passes over all the cases, so that one slow spell of the machine cannot spoil every turn.
+    """
+    best: dict[tuple[object, ...], dict[str, object]] = {}
+    cases = [case for case in CASES if set(options.only) <= set(map(str, case[:3]))]
+    for estimator, design, n, peers in options.rounds * cases:
+        table = rows(design, n, options.local_em_data)
+        for who in ["icnpmle", *([] if options.no_peers else peers.split())]:
+            key = estimator, design, n, who
+            if key in best and best[key].get("seconds", np.inf) > options.slow:
+                continue
+            result = {"estimator": estimator, "design": design, "rows": len(table), "who": who}
+            result |= measure(who, estimator, table, options)
+            print(json.dumps(result), file=sys.stderr)
+            best[key] = min(best.get(key, result), result, key=lambda r: r.get("seconds", np.inf))
+    return pd.DataFrame(best.values())
 
 
 def import_times() -> str:
@@ -112,23 +119,16 @@ def main() -> None:
     parser.add_argument("--peer-python", default=sys.executable, help="a Python with SurPyval and lifelines")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one contender on one case")
-    parser.add_argument("--rounds", type=int, default=5, help="how often each contender takes its turn")
-    parser.add_argument("--slow", type=float, default=4, help="a fit of more seconds gets one turn only")
+    parser.add_argument("--rounds", type=int, default=4, help="how often each contender takes its turn")
+    parser.add_argument("--slow", type=float, default=15, help="a fit of more seconds gets one turn only")
     parser.add_argument("--local-em-data", type=Path, help="a CSV of left and right for the cases beside ICE")
     parser.add_argument("--plot", type=Path, help="draw the NPMLE's times in this file")
-    options, results = parser.parse_args(), []
-    for estimator, design, n, peers in CASES:
-        if not set(options.only) <= {estimator, design, str(n)}:
-            continue
-        table = rows(design, n, options.local_em_data)
-        names = ["icnpmle", *([] if options.no_peers else peers.split())]
-        for result in contest(names, estimator, table, options):
-            results.append({"estimator": estimator, "design": design, "rows": len(table)} | result)
-            print(json.dumps(results[-1]), file=sys.stderr)
-    if results:
-        print("", markdown(pd.DataFrame(results)), sep="\n")
+    options = parser.parse_args()
+    results = contest(options)
+    if len(results):
+        print("", markdown(results), sep="\n")
     if options.plot:
-        draw(pd.DataFrame(results)).savefig(options.plot, dpi=90)
+        draw(results).savefig(options.plot, dpi=90)
     if set(options.only) <= {"import"}:
         print("", import_times(), sep="\n")
 
