@@ -10,7 +10,7 @@ import pandas as pd
 
 import icnpmle as ic
 
-REPEATS = 7
+REPEATS = 31
 
 
 def tables(n):

@@ -147,10 +147,13 @@ def exact_floats() -> dict[str, Any]:
 
 
 def faithful(values: Any) -> Any:
-    """What pandas made of a column, as floats; a ValueError unless they are surely what the text said."""
-    if values.dtype.kind not in "iuf" or ((np.abs(values) >= 2.0**53) & np.isfinite(values)).any():
+    """What pandas made of a column; a ValueError unless, as floats, it is surely what the text said."""
+    if (
+        values.dtype.kind not in "iuf"
+        or (np.isfinite(values) & ((values >= 2**53) | (values <= -(2**53)))).any()
+    ):
         raise ValueError("This column must be read as text.")
-    return values.astype(FLOAT, copy=False)
+    return values
 
 
 def lost_its_text(column: Any) -> bool:
@@ -198,7 +201,7 @@ def joined(pieces: list[Any], kind: Any) -> Any:
             places = [seen.setdefault(label, len(seen)) for label in labels.tolist()]
             codes.append(np.array([*places, -1], np.int32).take(own))
         return pd.Series(pd.Categorical.from_codes(np.concatenate(codes), pd.Index(list(seen), dtype=object)))
-    return pd.Series(np.concatenate(pieces) if pieces else [], dtype=kind, copy=False)
+    return pd.Series(np.concatenate(pieces, dtype=kind) if pieces else [], dtype=kind, copy=False)
 
 # %% ../../nbs/1_data/13_text_tables.ipynb #8c5f85fb
 def sure_mark(body: Body, numeric: Iterable[int], point: bool) -> str | None:
