@@ -18,7 +18,7 @@ lab: .venv/has-notebooks  ## Open the notebooks
 	$(BIN)/jupyter lab nbs/index.ipynb
 
 docs: .venv/has-dev  ## Build the site in build/site
-	$(BIN)/sphinx-build -q -W --keep-going -j auto -c docs -d build/doctrees . build/site
+	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees . build/site
 
 export: .venv/has-dev  ## Write icnpmle/ from the notebooks
 	$(BIN)/ruff format -q nbs

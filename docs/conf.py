@@ -3,6 +3,7 @@
 import json
 import re
 from importlib.metadata import version as installed_version
+from typing import Any
 
 from sphinx.application import Sphinx
 
@@ -38,5 +39,12 @@ def without_directives(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = json.dumps(notebook)
 
 
+def without_private_arguments(*event: Any) -> tuple[str, None] | None:
+    """Show no signature for a result class, which only the package itself constructs."""
+    signature = event[-2] or ""
+    return ("", None) if re.search(r"[( ]_\w", signature) else None
+
+
 def setup(app: Sphinx) -> None:
     app.connect("source-read", without_directives)
+    app.connect("autodoc-process-signature", without_private_arguments)
