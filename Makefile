@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 NB ?= nbs
-STUDY := nbs/9_case_studies/03_simulation_study.ipynb
+STUDY := nbs/guide/simulation_study.ipynb
 
 .PHONY: demo test lab docs export outputs study
 

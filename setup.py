@@ -23,7 +23,7 @@ class BuildWithCourse(build_py):
         super().run()
         if self.editable_mode:  # the command then finds them in the checkout
             return
-        module = (here / "icnpmle" / "_course.py").read_text(encoding="utf-8")
+        module = (here / "icnpmle" / "cli" / "_course.py").read_text(encoding="utf-8")
         patterns = ast.literal_eval(re.search(r"^COURSE = (\[.*?\])", module, re.MULTILINE | re.DOTALL)[1])
         target = Path(self.build_lib) / "icnpmle" / "_course_files"
         shutil.rmtree(target, ignore_errors=True)
@@ -47,6 +47,6 @@ setup(
     extras_require={"notebooks": notebooks, "dev": notebooks + settings["dev_requirements"].split()},
     packages=find_packages(include=["icnpmle", "icnpmle.*"]),
     package_data={"icnpmle": ["py.typed", "data/csv/*"]},
-    entry_points={"console_scripts": ["icnpmle = icnpmle._command_line:main"]},
+    entry_points={"console_scripts": ["icnpmle = icnpmle.cli._commands:main"]},
     cmdclass={"build_py": BuildWithCourse},
 )

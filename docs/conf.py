@@ -10,7 +10,7 @@ from sphinx.application import Sphinx
 project, release = "icnpmle", installed_version("icnpmle")
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/*.md", "nbs/*.ipynb", "nbs/*/*.ipynb"]
+include_patterns = ["README.md", "docs/*.md", "nbs/*.ipynb", "nbs/*/*.ipynb", "nbs/engine/*/*.ipynb"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 
 nb_execution_mode = "off"

@@ -13,8 +13,8 @@ from conftest import ROOT
 from numpy.testing import assert_allclose
 
 import icnpmle as ic
-from icnpmle._command_line import main
-from icnpmle._course import course_files
+from icnpmle.cli._commands import main
+from icnpmle.cli._course import course_files
 
 COSMESIS = str(ROOT / "icnpmle/data/csv/cosmesis.csv")
 
@@ -148,11 +148,11 @@ def test_the_demo_is_a_command_that_works(command):
 
 def test_course_keeps_a_student_s_work(command):
     assert command("course class")[0] == 0
-    edited, deleted = Path("class/nbs/1_data/01_intervals.ipynb"), Path("class/docs/data-formats.md")
+    edited, deleted = Path("class/nbs/book/01_censoring.ipynb"), Path("class/docs/data-formats.md")
     edited.write_text("my work")
     deleted.unlink()
     status, out, _ = command("course class")
-    assert status == 0 and "Copied 1 file " in out and "nbs/1_data/01_intervals.ipynb" in out
+    assert status == 0 and "Copied 1 file " in out and "nbs/book/01_censoring.ipynb" in out
     assert edited.read_text() == "my work" and deleted.exists()
     assert command("course class/README.md")[0] == 1
 

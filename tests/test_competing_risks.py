@@ -14,6 +14,7 @@ import icnpmle as ic
 from icnpmle.competing_risks import _newton, _quadratic
 from icnpmle.competing_risks._objective import icm_path
 from icnpmle.competing_risks._unknowns import tally, uniqueness_cells
+from icnpmle.estimates._fit import refit
 
 inf = np.inf
 each_method = pytest.mark.parametrize("method", ["auto", "icm"])
@@ -270,8 +271,8 @@ def test_shapes_pickles_refits_and_legends():
     fit = pickle.loads(pickle.dumps(ic.fit_competing_risks(data, "icm", tol=1e-3)))
     assert fit.cif(np.ones((2, 3)), "death").shape == (2, 3) and np.isnan(fit.cif(np.nan, "death"))
     assert "pools 2 groups" in repr(fit) and "pools 2 causes" not in repr(fit)
-    again = fit._refit(
-        ic.IntervalData(data.left, data.right, cause=data.cause, weights=1.0 * (data.cause != "death"))
+    again = refit(
+        fit, ic.IntervalData(data.left, data.right, cause=data.cause, weights=1.0 * (data.cause != "death"))
     )
     assert (again.method, again._tol, again.causes, again.cif(inf, "death")) == ("icm", 1e-3, fit.causes, 0)
     ax = fit.plot(fit.plot(label="all"), cause="death", label="again")

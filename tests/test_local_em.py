@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import icnpmle as ic
+from icnpmle.estimates._fit import refit
 from icnpmle.local_em import _solvers
 from icnpmle.local_em._bandwidth import innermost_trials, progress, score
 from icnpmle.local_em._kernels import KERNELS
@@ -184,7 +185,7 @@ def test_pickle_and_refit_keep_the_settings():
     fit = ic.fit_local_em(VISITS, 0.7, **options)
     back = pickle.loads(pickle.dumps(fit))
     assert back.spectral_radius == fit.spectral_radius
-    assert back._refit(CLOSED).loglik == ic.fit_local_em(CLOSED, 0.7, **options).loglik
+    assert refit(back, CLOSED).loglik == ic.fit_local_em(CLOSED, 0.7, **options).loglik
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import optimize, special
 
 import icnpmle as ic
+from icnpmle.estimates._fit import refit
 from icnpmle.logconcave import _fit, _newton
 from icnpmle.logconcave._active_set import first_guess
 from icnpmle.logconcave._derivatives import Survey
@@ -224,8 +225,8 @@ def test_pickle_and_refit_keep_the_settings():
         pickle.dumps(ic.fit_logconcave(ic.simulate.visits(50, rng=1), support=(0, 9), tol=0.5))
     )
     other = ic.simulate.visits(50, rng=2)
-    assert fit._refit(other).loglik == ic.fit_logconcave(other, support=(0, 9), tol=0.5).loglik
-    assert fit._refit(other).support == (0, 9)
+    assert refit(fit, other).loglik == ic.fit_logconcave(other, support=(0, 9), tol=0.5).loglik
+    assert refit(fit, other).support == (0, 9)
 
 
 def test_memory_is_in_proportion_to_the_rows():

@@ -12,6 +12,7 @@ from pytest import approx
 from scipy import integrate, interpolate, optimize, stats
 
 import icnpmle as ic
+from icnpmle.estimates._fit import refit
 from icnpmle.logspline._integrals import RunningShares, Shares
 from icnpmle.logspline._knots import place_knots, sample_of
 from icnpmle.logspline._likelihood import Point, problem_of, terms_of
@@ -184,7 +185,7 @@ def test_refit_keeps_the_settings():
         {"knots": [0, 1, 2, 3], "delete": False},
         {"n_knots": 6, "penalty": 1, "support": (0, 9)},
     ]:
-        again = ic.fit_logspline(MIXED, **settings)._refit(resampled)
+        again = refit(ic.fit_logspline(MIXED, **settings), resampled)
         assert again.path.equals(ic.fit_logspline(resampled, **settings).path)
 
 

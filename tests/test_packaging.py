@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from conftest import ROOT, copy_project, run
 
-from icnpmle._course import course_files
+from icnpmle.cli._course import course_files
 
 USE = """
 import importlib.util, pathlib, sys
@@ -49,7 +49,7 @@ def test_wheel_and_git_url_install_and_fit(tmp_path):
         run(python.with_name("icnpmle"), "course", course, cwd=away, PYTHONPATH="")
         assert {p.relative_to(course) for p in course.rglob("*") if p.is_file()} == set(course_files())
         run(python, "-m", "pip", "uninstall", "-qy", "icnpmle", cwd=away, PYTHONPATH="")
-    lesson = course / "nbs/9_case_studies/03_simulation_study.ipynb"  # it reads the files beside it
+    lesson = course / "nbs/guide/simulation_study.ipynb"  # it reads the files beside it
     run(Path(sys.executable).with_name("jupyter"), "execute", lesson, cwd=tmp_path)
 
 

@@ -16,7 +16,7 @@ from numpy import inf
 from numpy.testing import assert_array_equal
 
 import icnpmle as ic
-from icnpmle.data import _files, _text, _workbooks
+from icnpmle.reading import _files, _text, _workbooks
 
 CLEAN = "left,right\n,1.5\n1.5,3\n3,\n3,3\n"
 STUDY = [(-inf, 1.5), (1.5, 3), (3, inf), (3, 3)]
