@@ -1,18 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 NB ?= nbs
 STUDY := nbs/guide/simulation_study.ipynb
 
-.PHONY: demo test lab docs export outputs study
+.PHONY: demo lint quick test lab docs export outputs study
 
 demo: .venv/has-package  ## Fit a bundled data set, print the summary, save demo.png
 	$(BIN)/icnpmle fit icnpmle/data/csv/cosmesis.csv --group treatment --plot demo.png --xlabel months
 
-test: .venv/has-dev  ## Lint, type-check, check the export, run every notebook and tests/
+lint: .venv/has-dev  ## Lint and type-check
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+quick: lint  ## Lint, type-check and run the fast tests
+	$(PYTEST) -m "not slow"
+
+test: lint  ## The same, with every notebook, the export, the site, a browser and an installation
+	$(PYTEST)
 
 lab: .venv/has-notebooks  ## Open the notebooks
 	$(BIN)/jupyter lab nbs/index.ipynb

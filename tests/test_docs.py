@@ -3,9 +3,11 @@
 import re
 import sys
 
+import pytest
 from conftest import ROOT, run
 
 
+@pytest.mark.slow
 def test_site_builds_without_warnings(tmp_path):
     options = re.search(r"sphinx-build (.*) -d ", (ROOT / "Makefile").read_text())[1].split()
     assert "-W" in options

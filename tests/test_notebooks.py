@@ -8,15 +8,25 @@ from pathlib import Path
 
 import pytest
 from conftest import ROOT, copy_project, run
+from notebook_runner import in_new_process
 
 BIN = Path(sys.executable).parent
 NOTEBOOKS = sorted(path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(ROOT).as_posix())
 
 
+@pytest.mark.slow
 @each_notebook
 def test_notebook_runs(path):
-    run(BIN / "nbdev-test", path, "--n-workers", "0")
+    assert in_new_process(path) == 0
+
+
+@pytest.mark.slow
+def test_a_false_claim_fails_its_notebook(tmp_path):
+    notebook = (ROOT / "nbs/engine/teaching/claims.ipynb").read_text(encoding="utf-8")
+    assert "1 / 2 + 1 / 2 == 1" in notebook
+    (path := tmp_path / "false.ipynb").write_text(notebook.replace("1 / 2 + 1 / 2 == 1", "1 == 2"), "utf-8")
+    assert in_new_process(path) == 1
 
 
 @each_notebook
@@ -31,6 +41,7 @@ def test_stored_outputs_are_fit_to_read(path):
     assert len(text) < 1_000_000
 
 
+@pytest.mark.slow
 def test_package_is_what_the_notebooks_export(tmp_path):
     def modules(root):
         package = root / "icnpmle"

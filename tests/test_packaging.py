@@ -23,6 +23,7 @@ print(fit.sf(365))
 """
 
 
+@pytest.mark.slow
 def test_wheel_and_git_url_install_and_fit(tmp_path):
     source, away = copy_project(tmp_path / "source"), tmp_path / "away"
     run("git", "init", "-q", cwd=source)

@@ -22,6 +22,12 @@ def test_pickle_opens_and_gives_what_it_gave(path):
         assert stored.plot().lines and len(stored.to_frame()) and not stored.data.left.flags.writeable
 
 
+def test_an_error_pickled_by_0_1_finds_its_complaint():
+    from icnpmle.base._errors import Complaint
+
+    assert pickle.loads(b"cicnpmle.data._columns\nComplaint\n.") is Complaint
+
+
 def test_every_kind_of_result_is_stored():
     import icnpmle as ic
 

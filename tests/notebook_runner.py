@@ -1,0 +1,80 @@
+"""Run a notebook in a process of its own, and then try a chapter's widgets as a student would."""
+
+import ast
+import json
+import multiprocessing
+import os
+import sys
+
+LOADED_ONCE = ["execnb.shell", "icnpmle.teaching._widgets", "scipy.stats", "notebook_runner"]
+
+
+def in_new_process(path):
+    """The exit code. Where it can, the process is forked from one that has done the slow imports."""
+    if "forkserver" in multiprocessing.get_all_start_methods():
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload(LOADED_ONCE)
+    else:
+        context = multiprocessing.get_context("spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    process = context.Process(target=report, args=(path, sender))
+    process.start()
+    sender.close()
+    try:
+        print(receiver.recv())
+    finally:
+        process.join()
+        receiver.close()
+    return process.exitcode
+
+
+def report(path, sender):
+    import traceback
+
+    try:
+        run_notebook(path)
+    except BaseException:
+        sender.send(traceback.format_exc())
+        sys.exit(1)
+    sender.send("")
+
+
+def run_notebook(path):
+    from execnb.shell import CaptureShell
+    from fastcore.nbio import read_nb
+
+    from icnpmle.teaching import _widgets
+
+    widgets, control_panel = [], _widgets.control_panel
+
+    def recorded(draw, **controls):
+        panel = control_panel(draw, **controls)
+        settings = {name: control.value for name, control in zip(controls, panel.children, strict=False)}
+        widgets.append((draw, settings))
+        return panel
+
+    _widgets.control_panel = recorded
+    os.chdir(path.parent)
+    shell = CaptureShell(path)
+    shell.run_all(read_nb(path), exc_stop=True)
+    if path.parent.name == "book" and path.name[0].isdigit():
+        try_widgets(widgets, shell.user_ns, functions_on_show(path), _widgets.attempted)
+
+
+def functions_on_show(path):
+    """The functions that a student sees, and so might edit."""
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    shown = ["".join(c["source"]) for c in cells if c["cell_type"] == "code" and not c["metadata"]]
+    return [node.name for code in shown for node in ast.parse(code).body if isinstance(node, ast.FunctionDef)]
+
+
+def try_widgets(widgets, namespace, names, attempted):
+    def broken(*args, **kwargs):
+        raise NotImplementedError
+
+    for draw, settings in widgets:
+        assert attempted(draw, settings)[1] is None, f"{draw.__name__} fails once the later cells have run"
+    namespace.update(dict.fromkeys(names, broken))
+    results = {draw.__name__: attempted(draw, settings) for draw, settings in widgets}
+    assert all(picture for picture, _ in results.values()), "a broken function leaves a widget blank"
+    assert any(error for _, error in results.values()), "no widget runs the chapter's own functions"
