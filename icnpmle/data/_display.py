@@ -95,8 +95,9 @@ def describe_rows(table: Mapping[str, Any], closed: str, source: dict[str, str] 
         del kinds["without either end"]
     facts = {kind: count_rows(weights[rows]) for kind, rows in kinds.items()}
     facts["intervals"] = {"right": "(left, right]", "left": "[left, right)", "both": "[left, right]"}[closed]
-    if "entry" in table:
-        facts["entry"] = f"from {table['entry'].min():.10g} to {table['entry'].max():.10g}"
+    for name in ("entry", "cutoff"):
+        if name in table:
+            facts[name] = f"from {table[name].min():.10g} to {table[name].max():.10g}"
     for name in ("cause", "group"):
         if name in table:
             found = distinct(table[name])

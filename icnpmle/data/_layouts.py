@@ -36,7 +36,7 @@ def from_current_status(time: ArrayLike, status: ArrayLike, **more: Any) -> dict
     **more
         `entry`, `cause`, `weights`, `group` and `closed`, as for `IntervalData`.
     """
-    table = columns({"time": time, "status": status}, **more)
+    table = columns({"time": time, "status": status}, **more | {"covariates": None})
     seen, happened = finite_times(table.pop("time"), "time"), flags(table.pop("status"), "status")
     return more | {"left": np.where(happened, -np.inf, seen), "right": np.where(happened, seen, np.inf)}
 
@@ -53,7 +53,7 @@ def from_right_censored(time: ArrayLike, event: ArrayLike, **more: Any) -> dict[
     **more
         `entry`, `cause`, `weights`, `group` and `closed`, as for `IntervalData`.
     """
-    table = columns({"time": time, "event": event}, **more)
+    table = columns({"time": time, "event": event}, **more | {"covariates": None})
     end, seen = finite_times(table["time"], "time"), flags(table["event"], "event")
     if table.get("entry") is not None:
         entry = numbers(table["entry"], "entry")

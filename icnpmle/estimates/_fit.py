@@ -94,11 +94,16 @@ def elementwise(function: Callable[[Array], Array], values: ArrayLike, name: str
     return result.reshape(array.shape)[()]
 
 
-def checked_data(data: object) -> IntervalData:
-    """`data`, which must be an IntervalData."""
+def checked_data(data: object, *, honours_cutoff: bool = False) -> IntervalData:
+    """`data`, which must be an IntervalData, and must have no cutoff unless the caller `honours_cutoff`."""
     if not isinstance(data, IntervalData):
         cure = "Make one with IntervalData(left, right) or IntervalData.from_frame(table)."
         raise DataError(f"`data` must be an IntervalData, not {type(data).__name__}. {cure}")
+    if data.cutoff is not None and not honours_cutoff:
+        raise DataError(
+            "This method cannot allow for right truncation, and these data have `cutoff` times. "
+            "Use fit_npmle, which can."
+        )
     return data
 
 # %% ../../nbs/engine/estimates/fit.ipynb #a3d11af6
