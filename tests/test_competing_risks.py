@@ -12,7 +12,8 @@ from scipy.optimize import minimize
 
 import icnpmle as ic
 from icnpmle.competing_risks import _newton, _quadratic
-from icnpmle.competing_risks._objective import icm_path
+from icnpmle.competing_risks._icm import competing_icm
+from icnpmle.competing_risks._objective import CompetingObjective
 from icnpmle.competing_risks._unknowns import tally, uniqueness_cells
 from icnpmle.estimates._fit import refit
 
@@ -128,8 +129,11 @@ def test_the_icm_finds_aalen_johansen_from_afar():
     data = ic.IntervalData(time, np.where(cause, time, inf), cause=cause)
     counts = tally(data)
     cells = uniqueness_cells(counts)
-    path = islice(icm_path(cells, counts, np.full(len(cells.high), 1 / len(cells.high))), 5000)
-    point = next(point for point, error in path if error < 1e-8)
+    objective = CompetingObjective(cells, counts)
+    start = objective.values(np.full(len(cells.high), 1 / len(cells.high)))
+    *_, (theta, error) = islice(competing_icm(start, objective, 1e-8), 5000)
+    point = objective.point(theta)
+    assert error < 1e-8
     for k in (1, 2):
         assert point.masses[cells.cause == k - 1].sum() == pytest.approx(
             textbook_aalen_johansen(data, k)[1][-1]

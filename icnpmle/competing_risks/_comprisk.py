@@ -79,7 +79,7 @@ def numbered(found: tuple[Hashable, ...], wanted: Iterable[Hashable] | None) -> 
         raise ValueError(f"`causes` must list each of {shown(found)} once, not {shown(wanted)}.")
     return listed
 
-# %% ../../nbs/engine/competing_risks/comprisk.ipynb #9009557b
+# %% ../../nbs/engine/competing_risks/comprisk.ipynb #1af42ad3
 def write_comprisk(
     fit: CompetingRisksFit, path: str | PathLike[str], *, causes: Iterable[Hashable] | None = None
 ) -> None:
@@ -102,7 +102,7 @@ def write_comprisk(
     labels, counts = numbered(fit.causes, causes), tally(fit.data)
     sets, unseen = (
         dict(zip(fit.causes, uniqueness_sets(counts), strict=True)),
-        counts.waits[counts.waits > START],
+        counts.censored_at[counts.censored_at > START],
     )
     tables, solutions = {"K": [len(labels)], "T": counts.times[1:-1].tolist()}, {}
     for k, label in enumerate(labels, 1):

@@ -3,17 +3,16 @@
 # %% auto #0
 __all__ = ['aalen_johansen']
 
-# %% ../../nbs/book/19_competing_risks.ipynb #2c182016
+# %% ../../nbs/book/19_competing_risks.ipynb #fcae8e9c
 import numpy as np
 
 from ..base._types import Array
 
-# %% ../../nbs/book/19_competing_risks.ipynb #029e5a82
-def aalen_johansen(events: Array, leaving: Array) -> Array:
-    """The mass at each place, given the `events` there and the number `leaving` the study just before it."""
-    events = np.append(events[:-1], events[-1] + leaving[-1])
-    arrivals = np.append(events[:-1] + leaving[:-1], events[-1])
-    passing = np.append(arrivals[:0:-1].cumsum()[::-1], 0)
-    at_risk = np.where(events + passing > 0, events + passing, 1)
-    reached = np.append(1, (passing / at_risk).cumprod()[:-1])
-    return np.asarray(reached * events / at_risk)
+# %% ../../nbs/book/19_competing_risks.ipynb #ad139b7a
+def aalen_johansen(e: Array, censored: Array) -> Array:
+    """The masses, from the events at each place and the censorings before."""
+    c = np.append((e + censored)[:0:-1].cumsum()[::-1], 0)
+    e = np.append(e[:-1], e[-1] + censored[-1])
+    Y = np.where(e + c > 0, e + c, 1)  # with nobody at risk, the mass is 0
+    reached: Array = np.append(1, (c / Y).cumprod()[:-1])
+    return reached * e / Y
