@@ -13,11 +13,14 @@ from scipy import integrate, interpolate, optimize, stats
 
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
-from icnpmle.logspline._integrals import RunningShares, Shares
-from icnpmle.logspline._knots import place_knots, sample_of
-from icnpmle.logspline._likelihood import Point, problem_of, terms_of
+from icnpmle.logspline._integrals import RunningShares
+from icnpmle.logspline._knots import place_knots
+from icnpmle.logspline._likelihood import LogsplinePoint, problem_of, terms_of
+from icnpmle.logspline._sample import sample_of
+from icnpmle.logspline._stepwise import penalty_ranges
 
 STRESS = runpy.run_path(str(ROOT / "benchmarks" / "logspline_stress.py"))
+PAPER = runpy.run_path(str(ROOT / "benchmarks" / "logspline_paper.py"))
 INF = np.inf
 MIXED = ic.simulate.mixed(200, rng=1)
 T = np.array([0.3, 0.8, 1.5, 2.5])
@@ -44,6 +47,28 @@ def test_each_kind_and_size_of_the_stress_study(seed):
     assert row["distance"] < 2.5 / row["n"] ** 0.5
 
 
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("grouped", 0.05), ("two_sided", 0.05), ("gamma", 0.08), ("exponential", 0.08), ("two_peaks", 0.06)],
+)
+def test_the_papers_designs(name, limit):
+    assert max(PAPER["distances"](PAPER[name], 500, seed=1)) < limit
+
+
+def test_the_papers_extrapolation():
+    estimates = PAPER["extrapolations"]()
+    assert estimates.mean().to_numpy() == approx([0.209, 0.127], abs=0.02)
+    assert estimates.std().to_numpy() == approx([0.070, 0.065], abs=0.015)
+    quantiles, t = -np.log1p(-np.arange(1, 101) / 101), np.linspace(0, 3, 200)
+    assert ic.fit_logspline(PAPER["censored"](quantiles, 0.7)).sf(t) == approx(np.exp(-t), abs=0.005)
+
+
+def test_the_papers_ranges_of_penalties():
+    printed = np.array([-5252.90, -5200.73, -5197.78, -5169.66, -5168.20])
+    greatest = penalty_ranges(np.arange(3, 8), printed)[1]
+    assert greatest == approx([INF, 104.34, np.nan, 31.07, 2.93], abs=0.02, nan_ok=True)
+
+
 @pytest.mark.parametrize("design", [ic.simulate.mixed, ic.simulate.truncated])
 def test_maximum_agrees_with_a_general_optimiser(design):
     data, knots, grid = design(150, rng=2), [0, 0.6, 1.5, 5], np.linspace(0, 5, 5001)
@@ -63,16 +88,16 @@ def test_maximum_agrees_with_a_general_optimiser(design):
 
 
 @pytest.mark.parametrize("support", [(0, INF), (-INF, INF), (-1, 9), (-INF, 9)])
-@pytest.mark.parametrize(("n", "kind"), [(60, Shares), (1500, RunningShares)])
+@pytest.mark.parametrize(("n", "kind"), [(60, np.ndarray), (1500, RunningShares)])
 @pytest.mark.parametrize("design", [ic.simulate.mixed, ic.simulate.truncated])
 def test_score_and_hessian_agree_with_finite_differences(design, n, kind, support):
     sample = sample_of(design(n, rng=1), support)
     knots = place_knots(sample, 6)
     problem, slopes = problem_of(terms_of(sample, knots), knots), np.array([2.0, 0.5, -1, -0.5, -1.5])
-    assert isinstance(problem.cells.shares, kind)
-    score, information = Point(problem, slopes).derivatives
+    assert isinstance(problem.cells.alpha, kind)
+    score, information = LogsplinePoint(problem, slopes).derivatives
     for j, nudge in enumerate(1e-5 * np.eye(5)):
-        up, down = Point(problem, slopes + nudge), Point(problem, slopes - nudge)
+        up, down = LogsplinePoint(problem, slopes + nudge), LogsplinePoint(problem, slopes - nudge)
         assert (up.loglik - down.loglik) / 2e-5 == approx(score[j], abs=1e-7 * n)
         assert (down.derivatives[0] - up.derivatives[0]) / 2e-5 == approx(information[j], abs=1e-7 * n)
 
@@ -171,7 +196,7 @@ def test_functions_on_any_support(support):
 
 def test_another_penalty_refits_nothing(monkeypatch):
     fit, direct = ic.fit_logspline(MIXED), ic.fit_logspline(MIXED, penalty=0.5)
-    monkeypatch.setattr(Point, "__init__", None)
+    monkeypatch.setattr(LogsplinePoint, "__init__", None)
     other = pickle.loads(pickle.dumps(fit)).with_penalty(0.5)
     assert len(other.knots) == other.path.aic.idxmin() > len(fit.knots)
     assert other.path.equals(direct.path) and other.sf(T).tolist() == direct.sf(T).tolist()

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['checked_count', 'checked_knots', 'refuse_too_little', 'support_of', 'fit_logspline', 'refit_logspline']
 
-# %% ../../nbs/engine/logspline/fit.ipynb #4f12cb9a
+# %% ../../nbs/engine/logspline/fit.ipynb #a9456174
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,9 +13,11 @@ from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
 from ..estimates._smooth import choose_support
-from ._deletion import deletion_path
-from ._knots import Sample, knot_count, place_knots, sample_of
+from ._deletion import finished, full_model
+from ._knots import default_count, place_knots
 from ._result import LogsplineFit, Search, checked_penalty, chosen_fit
+from ._sample import LogsplineSample, sample_of
+from ._stepwise import deletion_path
 
 # %% ../../nbs/engine/logspline/fit.ipynb #da4fe553
 def checked_count(n_knots: int) -> int:
@@ -38,8 +40,8 @@ def checked_knots(knots: ArrayLike, support: tuple[float, float]) -> Array:
         raise ValueError(f"`knots` must lie within the support ({ends}). Move them, or widen `support`.")
     return times
 
-# %% ../../nbs/engine/logspline/fit.ipynb #f05b1c87
-def refuse_too_little(sample: Sample) -> None:
+# %% ../../nbs/engine/logspline/fit.ipynb #5d7be2d3
+def refuse_too_little(sample: LogsplineSample) -> None:
     """Stop if the rows cannot determine even three knots."""
     rows = int(((sample.left > sample.support[0]) | (sample.right < sample.support[1])).sum())
     if rows < 3 or len(sample.times) < 2:
@@ -63,7 +65,7 @@ def support_of(data: IntervalData, support: ArrayLike | None, knots: ArrayLike |
         low = max(low, float(start))
     return low, high
 
-# %% ../../nbs/engine/logspline/fit.ipynb #2a53ef1b
+# %% ../../nbs/engine/logspline/fit.ipynb #9b1cbe9d
 def fit_logspline(
     data: IntervalData,
     *,
@@ -114,10 +116,11 @@ def fit_logspline(
 
     unit = float(2 ** np.floor(np.log2(np.ptp(times := whole.times))))  # dividing by it is exact
     sample = whole.in_units(unit)
-    start = place_knots(sample, count or knot_count(sample, delete)) if given is None else given / unit
+    start = place_knots(sample, count or default_count(sample, delete)) if given is None else given / unit
     if len(start) < (count or 3):
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")
-    path, exact = deletion_path(sample, start, delete), sample.left == sample.right
+    full = full_model(sample, start, delete)
+    path, exact = finished(deletion_path(full) if delete else [full]), sample.left == sample.right
     offset, resolved = float(-np.log(unit) * sample.w[exact].sum()), len(times) + int(exact.sum())
     search = Search(tuple(path[::-1]), unit, offset, resolved, given, count, bool(delete))
     return chosen_fit(data, ends, search, penalty)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Search', 'checked_penalty', 'LogsplineFunctions', 'LogsplineFit', 'choice_facts', 'remarks', 'doubts', 'chosen_fit']
 
-# %% ../../nbs/engine/logspline/result.ipynb #79a2e58d
+# %% ../../nbs/engine/logspline/result.ipynb #16712bf6
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -15,10 +15,11 @@ from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._smooth import SmoothFit
-from ._deletion import Candidate, penalty_ranges
+from ._deletion import Candidate
 from ._density import Table, cumulative_hazard, log_density, mean_of, quantiles, tabulate
+from ._stepwise import aic, penalty_ranges
 
-# %% ../../nbs/engine/logspline/result.ipynb #7b084681
+# %% ../../nbs/engine/logspline/result.ipynb #7c266879
 @dataclass(frozen=True, eq=False)
 class Search:
     """The models that were fitted, in times divided by `unit`, and the arguments that led to them."""
@@ -39,8 +40,8 @@ class Search:
     def choice(self, penalty: float) -> Candidate:
         """The fitted model with the least AIC, or else the smallest model."""
         counts, logliks = self.scores()
-        aic = np.nan_to_num(-2 * logliks + min(penalty, 1e300) * (counts - 1), nan=np.inf)
-        return self.candidates[int(aic.argmin())]
+        scores = np.nan_to_num(aic(counts, logliks, min(penalty, 1e300)), nan=np.inf)
+        return self.candidates[int(scores.argmin())]
 
 
 def checked_penalty(penalty: Any, data: IntervalData) -> float:
@@ -78,7 +79,7 @@ class LogsplineFunctions(SmoothFit):
         """The mean of the fitted distribution. It leans on the exponential tail beyond the last knot."""
         return mean_of(self._table) * self._search.unit
 
-# %% ../../nbs/engine/logspline/result.ipynb #d535af5c
+# %% ../../nbs/engine/logspline/result.ipynb #4efc5929
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LogsplineFit(LogsplineFunctions):
     """A density whose log is a natural cubic spline, as `fit_logspline` returns it.
@@ -103,7 +104,7 @@ class LogsplineFit(LogsplineFunctions):
         """A row for each number of knots: `loglik`, `aic`, the penalties that choose it, `converged`."""
         counts, logliks = self._search.scores()
         least, greatest = penalty_ranges(counts, logliks)
-        table = {"loglik": logliks, "aic": -2 * logliks + self.penalty * (counts - 1)}
+        table = {"loglik": logliks, "aic": aic(counts, logliks, self.penalty)}
         table |= {"min_penalty": least, "max_penalty": greatest}
         index = pd.Index(counts.astype(int), name="knots")
         return pd.DataFrame(table, index=index).assign(converged=~np.isnan(logliks))
