@@ -16,7 +16,14 @@ from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._smooth import SmoothFit
 from ._deletion import Candidate
-from ._density import Table, cumulative_hazard, log_density, mean_of, quantiles, tabulate
+from icnpmle.logspline._density import (
+    LogsplineTable,
+    cumulative_hazard,
+    log_density,
+    mean_of,
+    quantiles,
+    tabulate,
+)
 from ._stepwise import aic, penalty_ranges
 
 # %% ../../nbs/engine/logspline/result.ipynb #7c266879
@@ -60,7 +67,7 @@ class LogsplineFunctions(SmoothFit):
     """The functions of a logspline density, in the data's own unit of time."""
 
     _search: Search
-    _table: Table
+    _table: LogsplineTable
 
     def _scaled(self, t: Array) -> Array:
         with np.errstate(over="ignore"):  # a time too large to scale is as good as infinite
