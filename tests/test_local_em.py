@@ -10,9 +10,11 @@ from scipy import optimize, stats
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
 from icnpmle.local_em import _solvers
-from icnpmle.local_em._bandwidth import innermost_trials, progress, score
+from icnpmle.local_em._bandwidth import progress
 from icnpmle.local_em._kernels import KERNELS
-from icnpmle.local_em._setting import Setting
+from icnpmle.local_em._point import LocalEMPoint
+from icnpmle.local_em._scores import innermost_trials, score
+from icnpmle.local_em._setting import LocalEMSetting
 
 INF, LINE = np.inf, (-np.inf, np.inf)
 VISITS = ic.simulate.visits(150, rng=1)
@@ -24,7 +26,7 @@ T = np.linspace(0.05, 2.5, 30)
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("degree", range(3))
 def test_the_fit_solves_the_local_equations(kernel, degree):
-    """By fine quadrature and a general root finder, with no mesh of the package's, up to the wall at 0."""
+    """By fine quadrature and a general root finder, with no mesh of ours, up to the boundary at 0."""
     K = KERNELS[kernel]
     h = 0.6 / K.sd
     fit, t = ic.fit_local_em(CLOSED, h, degree=degree, kernel=kernel), np.arange(0.0005, 8, 0.001)
@@ -64,13 +66,13 @@ def test_solvers_and_starts_agree(degree):
 
 
 def test_the_hybrid_leaves_a_fixed_point_that_repels(monkeypatch):
-    mesh, problem = Setting.of(SIX, mesh=[0.5, 1.5, 2.5]).problem(0.01)
-    halves = _solvers.Step(problem, np.array([0, 0.5, 0, 0.5, 0]))
+    mesh, problem = LocalEMSetting.of(SIX, mesh=[0.5, 1.5, 2.5]).problem(0.01)
+    halves = LocalEMPoint(problem, np.array([0, 0.5, 0, 0.5, 0]))
     monkeypatch.setattr(_solvers, "newton_step", lambda *args: halves)
     assert _solvers.solve(problem, np.array([0, 0.45, 0.1, 0.45, 0]), "newton").repelled
     run = _solvers.solve(problem, np.array([0, 0.45, 0.1, 0.45, 0]), "hybrid")
     assert run.converged
-    assert_allclose(run.step.masses()[1:-1], np.full(mesh.size, 1 / 3), atol=1e-7)
+    assert_allclose(run.point.masses()[1:-1], np.full(mesh.size, 1 / 3), atol=1e-7)
 
 
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1e-12), (1.7e9, 3600), (-50, 1), (0, 1e100)])
@@ -114,7 +116,7 @@ def test_no_dip_at_the_support_and_no_mass_beyond(degree, kernel):
 ODD = {
     "one interval": ic.IntervalData([1], [2]),
     "one time": ic.IntervalData([1], [1]),
-    "times at the wall": ic.IntervalData([0, 0], [0, 0]),
+    "times at the boundary": ic.IntervalData([0, 0], [0, 0]),
     "all left-censored": ic.IntervalData([0, 0, 0], [1, 2, 3]),
     "only tails": ic.IntervalData([-INF, 2], [-1, INF]),
     "a row without ends": ic.IntervalData([-INF, 1], [INF, 2]),
@@ -143,19 +145,38 @@ def test_a_narrow_interval_is_an_exact_time():
 
 
 def test_the_innermost_score_is_that_of_refitting():
-    setting, total = Setting.of(CLOSED, support=LINE), 0
+    setting, total = LocalEMSetting.of(CLOSED, support=LINE), 0
     for low, high in ic.fit_npmle(CLOSED).intervals[["left", "right"]].to_numpy():
-        kept = ~((CLOSED.left <= low) & (high <= CLOSED.right))
+        kept = (CLOSED.left != low) & (CLOSED.right != high)
         fit = ic.fit_local_em(ic.IntervalData(CLOSED.left[kept], CLOSED.right[kept]), 0.5, support=LINE)
         total += np.log((8 * (fit.cdf(high) - fit.cdf(low)) + (high - low) / 3.5) / 9)
-    fine = Setting.of(CLOSED, support=LINE, mesh=np.arange(-2.995, 7, 0.01))
-    assert_allclose(score(fine, innermost_trials(setting, insist=True), 0.5, None, int)[0], total, rtol=1e-3)
+    fine = LocalEMSetting.of(CLOSED, support=LINE, mesh=np.arange(-2.995, 7, 0.01))
+    assert_allclose(score(fine, innermost_trials(setting), 0.5, None, int)[0], total, rtol=1e-3)
 
 
-def test_the_default_rule_gives_way_and_says_so():
+@pytest.mark.parametrize(
+    ("left", "right", "closed", "train"),
+    [
+        ([0, 1, 2, 4], [9, 3, 5, 6], "right", [[1, 0, 0, 1], [1, 1, 0, 0]]),  # (0, 9] only passes over
+        ([0, 2, 2], [2, 2, 5], "right", [[0, 0, 1], [1, 1, 0]]),  # (2, 5] does not hold the time 2
+        ([0, 2, 4], [2, 5, 6], "both", [[0, 0, 1], [1, 0, 0]]),
+    ],
+)
+def test_rows_leave_with_an_interval_that_they_cover_and_end(left, right, closed, train):
+    setting = LocalEMSetting.of(ic.IntervalData(left, right, closed=closed))
+    assert innermost_trials(setting).train.tolist() == train
+
+
+def test_the_default_rule_counts_every_non_detect():
+    found = list(np.geomspace(1.2, 100, 20))
+    data = ic.IntervalData([None] * 25 + found, [1] * 25 + found)
+    assert ic.fit_local_em(data).bandwidth < ic.fit_local_em(data, "innermost").bandwidth / 5
+
+
+def test_the_default_rule_is_five_folds():
     data = ic.simulate.current_status(100, rng=1)
     fit = ic.fit_local_em(data)
-    assert fit.bandwidth_rule == "kfold" and "unusable" in fit.summary()
+    assert fit.bandwidth_rule == "kfold" and "kfold" in fit.summary()
     assert fit.bandwidth == ic.fit_local_em(data, "kfold").bandwidth != ic.fit_local_em(data, rng=5).bandwidth
     assert len(fit.plot_bandwidth().lines[0].get_xdata()) == len(fit.bandwidth_scores) >= 3
     with pytest.raises(ValueError, match="no cross-validation curve"):

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['remarks', 'package', 'one_of', 'check_options', 'fit_local_em', 'refit_local_em']
 
-# %% ../../nbs/engine/local_em/fit.ipynb #531e5703
+# %% ../../nbs/engine/local_em/fit.ipynb #2c3eb55b
 from typing import Any
 
 import numpy as np
@@ -14,17 +14,17 @@ from ..base._errors import ConvergenceWarning, warn
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
 from ..estimates._smooth import refuse_entry
-from ._bandwidth import Choice, choose_bandwidth
+from ._bandwidth import BandwidthChoice, choose_bandwidth
 from ._kernels import KERNELS
 from ._mesh import Mesh
+from ._point import LocalEMPoint
 from ._polygon import Polygon, join_up, log_likelihood
 from ._result import LocalEMFit
-from ._setting import Setting, starting_masses
-from ._solvers import MAX_ITER, Run, solve
-from ._step import Step
+from ._setting import LocalEMSetting, starting_masses
+from ._solvers import MAX_ITER, LocalEMRun, solve
 
-# %% ../../nbs/engine/local_em/fit.ipynb #0101adfc
-def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[str]:
+# %% ../../nbs/engine/local_em/fit.ipynb #82bf9bb5
+def remarks(setting: LocalEMSetting, mesh: Mesh, point: LocalEMPoint, curve: Polygon) -> list[str]:
     """What a reader of the curve should be told."""
     extent, notes = setting.extent, []
     sides = [("before", "first", extent.first, curve.cdf), ("after", "last", extent.last, curve.sf)]
@@ -38,7 +38,7 @@ def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[st
                     "rest on a convention."
                 )
             notes.append(note)
-    cells = step.new[1:-1]
+    cells = point.new[1:-1]
     peaks = (cells[2:-2] > 1e-4) & (cells[2:-2] > 5 * (cells[:-4] + cells[4:]))
     if setting.degree == 2 and peaks.any():
         highest = mesh.centres[2 + (cells[2:-2] * peaks).argmax()]
@@ -48,13 +48,13 @@ def remarks(setting: Setting, mesh: Mesh, step: Step, curve: Polygon) -> list[st
         )
     return notes
 
-# %% ../../nbs/engine/local_em/fit.ipynb #532788ad
+# %% ../../nbs/engine/local_em/fit.ipynb #4b9a56b7
 def package(
     data: IntervalData,
-    setting: Setting,
-    choice: Choice,
+    setting: LocalEMSetting,
+    choice: BandwidthChoice,
     mesh: Mesh,
-    run: Run,
+    run: LocalEMRun,
     solver: str,
     max_iter: int | None,
 ) -> LocalEMFit:
@@ -63,11 +63,11 @@ def package(
         if run.repelled:
             state, cure = "reached a fixed point that repels, which is not the estimate", "Raise `bandwidth`"
         else:
-            state = f"stopped at step {len(run.changes):,}, with a change of {run.step.change:.2g}"
+            state = f"stopped at step {len(run.changes):,}, with a change of {run.point.change:.2g}"
             cure = "Raise `max_iter` or `bandwidth`"
         cure += "." if solver == "hybrid" else ", or use solver='hybrid'."
         warn(f"Local EM has not converged: solver '{solver}' {state}. {cure}", ConvergenceWarning)
-    curve = join_up(mesh, run.step.masses(), setting.extent.support)
+    curve = join_up(mesh, run.point.masses(), setting.extent.support)
     return LocalEMFit(
         data=data,
         loglik=log_likelihood(curve, setting.left, setting.right, setting.w),
@@ -81,12 +81,12 @@ def package(
         kernel=setting.kernel.name,
         solver=solver,
         _curve=curve,
-        _fixed_point=run.step.p,
+        _fixed_point=run.point.s,
         _points=mesh.points,
         _limits=(run.tol, max_iter),
         _ends=(setting.extent.first, setting.extent.last),
         _search=(choice.tried, choice.scores),
-        _remarks=(*choice.notes, *remarks(setting, mesh, run.step, curve)),
+        _remarks=(*choice.notes, *remarks(setting, mesh, run.point, curve)),
     )
 
 # %% ../../nbs/engine/local_em/fit.ipynb #5e06f4a0
@@ -108,7 +108,7 @@ def check_options(bandwidth: object, degree: object, kernel: object, solver: obj
     if start is not None and not hasattr(start, "cdf"):
         raise ValueError("`start` must have a `cdf` method, as a SciPy distribution or an earlier fit does.")
 
-# %% ../../nbs/engine/local_em/fit.ipynb #50db18c8
+# %% ../../nbs/engine/local_em/fit.ipynb #104224db
 def fit_local_em(
     data: IntervalData,
     bandwidth: float | str = "cv",
@@ -130,9 +130,9 @@ def fit_local_em(
     data : IntervalData
         Without `entry`. Groups and causes are pooled.
     bandwidth : float or {"cv", "innermost", "kfold", "plugin"}
-        The standard deviation of a Gaussian kernel, the half-width of the others, or a rule. "cv" drops each
-        innermost interval in turn, but gives way to "kfold" (five folds of subjects) where that is unusable,
-        and the summary says so. "innermost" never gives way. "plugin" is a quick rule of thumb.
+        The standard deviation of a Gaussian kernel, the half-width of the others, or a rule. "cv", which is
+        the same as "kfold", holds out five folds of subjects. "innermost" holds out each Turnbull interval,
+        as Braun, Duchesne and Stafford do, and does not suit tied rows. "plugin" is a quick rule of thumb.
     degree : {0, 1, 2}
         Of the polynomial that is fitted locally to the log density.
     kernel : {"gaussian", "epanechnikov", "biweight"}
@@ -159,11 +159,14 @@ def fit_local_em(
     check_options(bandwidth, degree, kernel, solver, start)
     tol = 1e-9 if tol is None else positive_number(tol, "tol")
     max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
-    setting, generator = Setting.of(data, int(degree), kernel, mesh, support), np.random.default_rng(rng)
+    setting, generator = (
+        LocalEMSetting.of(data, int(degree), kernel, mesh, support),
+        np.random.default_rng(rng),
+    )
     if isinstance(bandwidth, str):
         choice = choose_bandwidth(setting, bandwidth, generator)
     else:
-        choice = Choice(float(bandwidth), "given")
+        choice = BandwidthChoice(float(bandwidth), "given")
     cells, problem = setting.problem(choice.bandwidth)
     run = solve(problem, starting_masses(cells, None if start is None else start.cdf), solver, tol, max_iter)
     return package(data, setting, choice, cells, run, solver, max_iter)

@@ -3,14 +3,14 @@
 # %% auto #0
 __all__ = ['Operator', 'arnoldi', 'gmres', 'natural_scale', 'largest_eigenvalue', 'preconditioner', 'krylov_solve']
 
-# %% ../../nbs/engine/local_em/krylov.ipynb #e0efe606
+# %% ../../nbs/engine/local_em/krylov.ipynb #74d7985d
 from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from ..base._types import Array
-from ._step import Step, jacobian_times
+from ._point import LocalEMPoint
 
 # %% ../../nbs/engine/local_em/krylov.ipynb #9c3e5f99
 Operator = Callable[[Array], Array]
@@ -46,18 +46,18 @@ def gmres(times: Operator, b: Array, tol: float, most: int) -> Array:
     q, r = np.linalg.qr(small)
     return np.asarray(np.linalg.solve(r, np.linalg.norm(b) * q[0]) @ basis)
 
-# %% ../../nbs/engine/local_em/krylov.ipynb #8c668df1
-def natural_scale(step: Step) -> Array:
+# %% ../../nbs/engine/local_em/krylov.ipynb #6884ab71
+def natural_scale(point: LocalEMPoint) -> Array:
     """Roughly the standard error of each mass, up to a constant."""
-    return np.sqrt(step.p + 1e-4 / len(step.p))
+    return np.sqrt(point.s + 1e-4 / len(point.s))
 
 
-def largest_eigenvalue(step: Step, tol: float, most: int) -> tuple[float, float]:
+def largest_eigenvalue(point: LocalEMPoint, tol: float, most: int) -> tuple[float, float]:
     """The largest modulus of an eigenvalue of J, and the residual of that estimate."""
-    scale = natural_scale(step)
+    scale = natural_scale(point)
     v = np.cos(np.arange(len(scale)) ** 2.0)  # irregular, so that it has a part along every eigenvector
     due = 12
-    for found in arnoldi(lambda x: jacobian_times(step, scale * x) / scale, v, most):
+    for found in arnoldi(lambda x: point.jacobian_times(scale * x) / scale, v, most):
         basis, small = found
         if len(basis) in (due, min(most, len(v))) or small[-1, -1] < 1e-12:
             values, vectors = np.linalg.eig(small[:-1])
@@ -67,13 +67,13 @@ def largest_eigenvalue(step: Step, tol: float, most: int) -> tuple[float, float]
                 break
     return float(radius), float(residual)
 
-# %% ../../nbs/engine/local_em/krylov.ipynb #e66100bc
-def preconditioner(step: Step) -> Operator:
+# %% ../../nbs/engine/local_em/krylov.ipynb #0dd92211
+def preconditioner(point: LocalEMPoint) -> Operator:
     """A cheap guess at the inverse of I - J, for vectors in units of `natural_scale`."""
-    problem, scale = step.problem, natural_scale(step)[1:-1]
-    sd = problem.smoother.kernel.sd * problem.smoother.unit
-    loose = problem.rows.column_sums(step.pull * np.maximum(1 - sd / problem.rows.widths, 0))
-    kept = np.clip(loose / np.maximum(step.g, 1), 0, 1 - 1e-9)[1:-1]
+    problem, scale = point.problem, natural_scale(point)[1:-1]
+    sd = problem.K.kernel.sd * problem.K.unit
+    loose = (problem.w / point.P * np.maximum(1 - sd / problem.alpha.widths, 0)) @ problem.alpha
+    kept = np.clip(loose / np.maximum(point.g, 1), 0, 1 - 1e-9)[1:-1]
     links = sd**2 / 2 * scale[1:] * scale[:-1]
     factors = dpttrf((1 - kept) * scale**2 + np.append(links, 0) + np.append(0, links), -links)[:2]
 
@@ -84,13 +84,13 @@ def preconditioner(step: Step) -> Operator:
 
     return guess
 
-# %% ../../nbs/engine/local_em/krylov.ipynb #74defad2
-def krylov_solve(step: Step, diagonal: Array, b: Array, tol: float) -> Array:
+# %% ../../nbs/engine/local_em/krylov.ipynb #441ecd27
+def krylov_solve(point: LocalEMPoint, diagonal: Array, b: Array, tol: float) -> Array:
     """Solve (diag(diagonal) - J) d = b from products with J alone."""
-    scale, guess = natural_scale(step), preconditioner(step)
+    scale, guess = natural_scale(point), preconditioner(point)
 
     def times(x: Array) -> Array:
         d = scale * guess(x)
-        return (diagonal * d - jacobian_times(step, d)) / scale
+        return (diagonal * d - point.jacobian_times(d)) / scale
 
     return scale * guess(gmres(times, b / scale, tol, most=min(200, 4_000_000 // len(b))))

@@ -3,28 +3,28 @@
 # %% auto #0
 __all__ = ['end_points', 'smallest', 'spread', 'plugin']
 
-# %% ../../nbs/engine/local_em/plugin.ipynb #39e77cad
+# %% ../../nbs/engine/local_em/plugin.ipynb #eda1433d
 import numpy as np
 
 from ..base._errors import DataError
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ._setting import MOST_CELLS, Setting
+from ._setting import MOST_CELLS, LocalEMSetting
 from ..npmle._fit import fit_npmle
 
-# %% ../../nbs/engine/local_em/plugin.ipynb #f4e0402b
-def end_points(setting: Setting) -> Array:
+# %% ../../nbs/engine/local_em/plugin.ipynb #796d7a13
+def end_points(setting: LocalEMSetting) -> Array:
     """The distinct end points where the data speak."""
     return np.unique(np.clip([setting.left, setting.right], setting.extent.first, setting.extent.last))
 
 
-def smallest(setting: Setting) -> float:
+def smallest(setting: LocalEMSetting) -> float:
     """The least bandwidth that a rule may choose, if the mesh is to resolve it."""
     length = setting.extent.last - setting.extent.first
     return (setting.given.width / 2 if setting.given else 4 * length / MOST_CELLS) / setting.kernel.sd
 
-# %% ../../nbs/engine/local_em/plugin.ipynb #d2648c57
-def spread(setting: Setting) -> float:
+# %% ../../nbs/engine/local_em/plugin.ipynb #d5f7aece
+def spread(setting: LocalEMSetting) -> float:
     """A robust standard deviation of the NPMLE, spread evenly over its intervals, where the data speak."""
     first, last = setting.extent.first, setting.extent.last
     if first == last:
@@ -45,8 +45,8 @@ def spread(setting: Setting) -> float:
     resolution = np.ptp(np.quantile(end_points(setting), [0.25, 0.75])) / np.cbrt(max(setting.w.sum(), 8))
     return float(max((last - first) * sd, resolution))
 
-# %% ../../nbs/engine/local_em/plugin.ipynb #0c5e24b9
-def plugin(setting: Setting) -> float:
+# %% ../../nbs/engine/local_em/plugin.ipynb #765df6fa
+def plugin(setting: LocalEMSetting) -> float:
     """A rule of thumb for the bandwidth."""
     first, last, n = setting.extent.first, setting.extent.last, max(setting.w.sum(), 2)
     sd = spread(setting)

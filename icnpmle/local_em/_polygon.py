@@ -79,7 +79,7 @@ def join_up(mesh: Mesh, masses: Array, support: tuple[float, float]) -> Polygon:
     """The density that has these masses in the cells and tails of a mesh."""
     f, centres, ends = masses[1:-1] / mesh.width, mesh.centres, [mesh.start, mesh.end]
     for side in (0, 1):
-        if mesh.walls[side] and not mesh.tails[side]:
+        if mesh.boundaries[side] and not mesh.tails[side]:
             ends[side] = support[side]
     outer = [max(1.5 * f[0] - 0.5 * f[1], f[0] / 2), max(1.5 * f[-1] - 0.5 * f[-2], f[-1] / 2)]
     knots, place = np.unique(np.concatenate([centres, ends]), return_index=True)

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['PolygonFit', 'KernelFit', 'LocalEMFit']
 
-# %% ../../nbs/engine/local_em/result.ipynb #cce40817
+# %% ../../nbs/engine/local_em/result.ipynb #115f8836
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -16,9 +16,9 @@ from ..base._types import Array
 from ..data._display import axes_or_new
 from ..estimates._smooth import SmoothFit
 from ._krylov import largest_eigenvalue
+from ._point import LocalEMPoint
 from ._polygon import Polygon
-from ._setting import Setting
-from ._step import Step
+from ._setting import LocalEMSetting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -79,7 +79,7 @@ class KernelFit(PolygonFit):
         ax.set_xticks([], minor=True)
         return ax
 
-# %% ../../nbs/engine/local_em/result.ipynb #0f85a016
+# %% ../../nbs/engine/local_em/result.ipynb #d56ee97e
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LocalEMFit(KernelFit):
     """A density estimated by local EM; the result of `fit_local_em`.
@@ -88,8 +88,8 @@ class LocalEMFit(KernelFit):
     ----------
     bandwidth : float
         The standard deviation of a Gaussian kernel, or the half-width of the others.
-    bandwidth_rule : {"given", "cv", "innermost", "kfold", "plugin"}
-        How the bandwidth was in fact chosen.
+    bandwidth_rule : {"given", "innermost", "kfold", "plugin"}
+        How the bandwidth was chosen. The default, "cv", is reported as "kfold".
     loglik : float
         The log-likelihood of the fitted density. Local EM does not maximise it.
     n_iter : int
@@ -109,9 +109,9 @@ class LocalEMFit(KernelFit):
     @cached_property
     def spectral_radius(self) -> float:
         """The factor by which a plain step shrinks a small error in this fit; computed on first use."""
-        setting = Setting.of(self.data, self.degree, self.kernel, self._points, self.support)
-        step = Step(setting.problem(self.bandwidth)[1], self._fixed_point)
-        radius, residual = largest_eigenvalue(step, 1e-8, 400)
+        setting = LocalEMSetting.of(self.data, self.degree, self.kernel, self._points, self.support)
+        point = LocalEMPoint(setting.problem(self.bandwidth)[1], self._fixed_point)
+        radius, residual = largest_eigenvalue(point, 1e-8, 400)
         if residual > 1e-3:
             warn(f"The spectral radius is known only to about {residual:.1g}.", ConvergenceWarning)
         return radius
