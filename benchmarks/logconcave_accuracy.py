@@ -12,7 +12,7 @@ from scipy import optimize, special, stats
 
 import icnpmle as ic
 from icnpmle.estimates._smooth import distinct_rows
-from icnpmle.logconcave._derivatives import Survey
+from icnpmle.logconcave._derivatives import LogConcaveState
 from icnpmle.logconcave._ends import tidy
 from icnpmle.logconcave._problem import problem_of
 from icnpmle.logconcave._search import climb
@@ -73,7 +73,7 @@ def from_random_start(data, rng):
         knots = np.sort(rng.uniform(low, high, rng.integers(5)))
         slopes = -np.sort(rng.normal(0, 5 / (high - low), len(knots) + 1))
         point = tidy(problem, np.array([first, *knots, last]), slopes)
-    start = Survey(point)
+    start = LogConcaveState(point)
     return [start, *islice(climb(start, 1e-7), 500)][-1].point.loglik * data.weights.sum()
 
 

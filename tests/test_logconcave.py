@@ -14,13 +14,13 @@ from scipy import optimize, special
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
 from icnpmle.logconcave import _fit, _newton
-from icnpmle.logconcave._active_set import first_guess
-from icnpmle.logconcave._derivatives import Survey
+from icnpmle.logconcave._derivatives import LogConcaveState
 from icnpmle.logconcave._ends import with_end
-from icnpmle.logconcave._hessian import Quadratic
-from icnpmle.logconcave._likelihood import Point
+from icnpmle.logconcave._hessian import LogConcaveQuadratic
+from icnpmle.logconcave._likelihood import LogConcavePoint
 from icnpmle.logconcave._problem import problem_of
-from icnpmle.logconcave._segments import Shape
+from icnpmle.logconcave._segments import BrokenLine
+from icnpmle.logconcave._start import first_guess
 
 INF = np.inf
 ACCURACY = runpy.run_path(str(ROOT / "benchmarks" / "logconcave_accuracy.py"))
@@ -68,20 +68,20 @@ def test_derivatives_agree_with_finite_differences(design, slopes):
     breaks = np.array([low / 2, 0.7 * low + 0.3 * high, 0.4 * low + 0.6 * high, high + 0.1])
 
     def model(change):
-        point = Point(problem, Shape(breaks + np.array([0, *change[3:], 0]), slopes + change[:3]))
-        return Quadratic(Survey(point), point.active)
+        point = LogConcavePoint(
+            problem, BrokenLine(breaks + np.array([0, *change[3:], 0]), slopes + change[:3])
+        )
+        return LogConcaveQuadratic(LogConcaveState(point), point.active)
 
     here = model(np.zeros(5))
     for k, step in enumerate(1e-6 * np.eye(5)):
         up, down = model(step), model(-step)
-        assert (up.survey.point.loglik - down.survey.point.loglik) / 2e-6 == approx(
-            here.gradient[k], abs=1e-8
-        )
+        assert (up.state.point.loglik - down.state.point.loglik) / 2e-6 == approx(here.gradient[k], abs=1e-8)
         if k < 3:
             assert_allclose((down.gradient - up.gradient)[:3] / 2e-6, here.observed[k, :3], atol=1e-7)
-    for end in here.survey.ends:
+    for end in here.state.ends:
         if len(end.stops):
-            up, down = (with_end(here.survey.point, end, step).loglik for step in (2e-7, 1e-7))
+            up, down = (with_end(here.state.point, end, step).loglik for step in (2e-7, 1e-7))
             assert end.most <= 0 or (up - down) / 1e-7 == approx(end.rates[end.outer], abs=1e-6)
 
 
@@ -96,7 +96,7 @@ def test_published_algorithm_reaches_the_same_fit(design):
 def test_solver_falls_back_on_the_published_steps(monkeypatch):
     data = ic.simulate.mixed(30, rng=1)
     best = ic.fit_logconcave(data).loglik
-    monkeypatch.setattr(_newton, "newton_step", lambda survey, *_: (survey.point, 0.0))
+    monkeypatch.setattr(_newton, "newton_step", lambda state, *_: (state.point, 0.0))
     assert ic.fit_logconcave(data, tol=1e-2).loglik == approx(best, abs=1e-2)
 
 

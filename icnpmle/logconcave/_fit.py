@@ -4,7 +4,7 @@
 __all__ = ['METHODS', 'COLUMNS', 'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'solve', 'fitted', 'fit_logconcave',
            'refit_logconcave']
 
-# %% ../../nbs/engine/logconcave/fit.ipynb #8baa5371
+# %% ../../nbs/engine/logconcave/fit.ipynb #407e8c33
 from itertools import islice
 
 import numpy as np
@@ -16,13 +16,14 @@ from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
 from ..estimates._smooth import choose_support, distinct_rows, refuse_entry
-from ._active_set import active_set, first_guess
-from ._coarse import head_start
-from ._derivatives import Survey
-from ._problem import Problem
+from ._active_set import active_set
+from ._derivatives import LogConcaveState
+from ._integrals import segment_area
+from ._problem import LogConcaveProblem
 from ._result import LogConcaveFit
 from ._search import climb
-from ._segments import Shape, extent
+from ._segments import BrokenLine
+from ._start import first_guess, head_start
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #71afa97f
 def refuse_no_maximum(left: Array, right: Array, w: Array) -> None:
@@ -46,8 +47,8 @@ def refuse_no_maximum(left: Array, right: Array, w: Array) -> None:
                 "Check the coding of the event, or give `support` a finite end."
             )
 
-# %% ../../nbs/engine/logconcave/fit.ipynb #63c37206
-def any_maximum(left: Array, right: Array, w: Array) -> tuple[Shape, float, str]:
+# %% ../../nbs/engine/logconcave/fit.ipynb #5a0f3408
+def any_maximum(left: Array, right: Array, w: Array) -> tuple[BrokenLine, float, str]:
     """For intervals that all meet: one of the many best shapes, its log-likelihood, and a message."""
     low, high, times = left.max(), right.min(), np.unique(np.concatenate([left, right]))
     finite = times[np.isfinite(times)]
@@ -58,51 +59,51 @@ def any_maximum(left: Array, right: Array, w: Array) -> tuple[Shape, float, str]
         width = (np.diff(times[k - 1 : k + 2]) / shares).min()
         ends = np.clip(low + (width if width < np.inf else scale) * shares * [-1, 1], *times[[k - 1, k + 1]])
         message = f"All intervals meet at {shown(low)}, so the data give only the chance of an event by then."
-        return Shape(ends, np.zeros(1)), float(counts @ np.log(shares)), message
+        return BrokenLine(ends, np.zeros(1)), float(counts @ np.log(shares)), message
     message = (
         f"All intervals overlap in ({shown(low)}, {shown(high)}), so any density there fits them perfectly."
     )
     if np.isinf(low) and np.isinf(high):
-        return Shape(np.array([low, 0, high]), np.array([1.0, -1.0])), 0.0, message
+        return BrokenLine(np.array([low, 0, high]), np.array([1.0, -1.0])), 0.0, message
     slope = (float(np.isinf(low)) - float(np.isinf(high))) / scale
-    return Shape(np.array([low, high]), np.array([slope])), 0.0, message
+    return BrokenLine(np.array([low, high]), np.array([slope])), 0.0, message
 
-# %% ../../nbs/engine/logconcave/fit.ipynb #d8d7fcb3
-def with_true_tails(problem: Problem, shape: Shape) -> Shape:
+# %% ../../nbs/engine/logconcave/fit.ipynb #24dca293
+def with_true_tails(problem: LogConcaveProblem, shape: BrokenLine) -> BrokenLine:
     """The same likelihood, with an exponential tail in place of an end beyond the last finite time."""
     breaks, slopes, finite = shape.breaks, shape.slopes, problem.times[np.isfinite(problem.times)]
     if finite[-1] < breaks[-1] < problem.times[-1]:
-        slope = -1 / extent(slopes[-1], breaks[-1] - finite[-1])
+        slope = -1 / segment_area(slopes[-1], breaks[-1] - finite[-1])
         breaks, slopes = np.append(breaks[:-1], [finite[-1], np.inf]), np.append(slopes, slope)
     if problem.times[0] < breaks[0] < finite[0]:
-        slope = 1 / extent(-slopes[0], finite[0] - breaks[0])
+        slope = 1 / segment_area(-slopes[0], finite[0] - breaks[0])
         breaks, slopes = np.append([-np.inf, finite[0]], breaks[1:]), np.append(slope, slopes)
-    return Shape(breaks, slopes)
+    return BrokenLine(breaks, slopes)
 
-# %% ../../nbs/engine/logconcave/fit.ipynb #d324280e
+# %% ../../nbs/engine/logconcave/fit.ipynb #5ffa0293
 METHODS = {"auto": (head_start, climb, 500), "active_set": (first_guess, active_set, 2000)}
 COLUMNS = ("loglik", "kkt", "location_error", "n_knots")
 
 
 def solve(
     left: Array, right: Array, w: Array, method: str, tol: float | None, max_iter: int | None
-) -> tuple[Shape, list[tuple[float, ...]], bool]:
+) -> tuple[BrokenLine, list[tuple[float, ...]], bool]:
     """The fitted shape, the `COLUMNS` at the start and after each iteration, and whether it converged."""
     unit, total = 2.0 ** np.round(np.log2(left.max() - right.min())), w.sum()
-    problem, (start, iterates, most) = Problem(left / unit, right / unit, w), METHODS[method]
+    problem, (start, iterates, most) = LogConcaveProblem(left / unit, right / unit, w), METHODS[method]
     default = np.clip(1e-3 * problem.lightest, 1e-10, 1e-7) if method == "auto" else 1e-6
     tol, shift = float(default) if tol is None else tol / total, problem.exact_w.sum() * np.log(unit)
 
-    def row(survey: Survey) -> tuple[float, ...]:
-        per_subject = np.array([survey.point.loglik - shift, survey.kkt, survey.location_error])
-        return *(total * per_subject), np.isfinite(survey.point.shape.breaks).sum()
+    def row(state: LogConcaveState) -> tuple[float, ...]:
+        per_subject = np.array([state.point.loglik - shift, state.kkt, state.location_error])
+        return *(total * per_subject), np.isfinite(state.point.shape.breaks).sum()
 
-    last = Survey(start(problem))
+    last = LogConcaveState(start(problem))
     rows = [row(last)]
-    for survey in islice(iterates(last, tol), max_iter or most):
-        rows.append(row(last := survey))
+    for state in islice(iterates(last, tol), max_iter or most):
+        rows.append(row(last := state))
     shape = with_true_tails(problem, last.point.shape)
-    return Shape(shape.breaks * unit, shape.slopes / unit), rows, last.error <= tol
+    return BrokenLine(shape.breaks * unit, shape.slopes / unit), rows, last.error <= tol
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #b0eef4c8
 def fitted(

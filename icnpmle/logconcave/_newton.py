@@ -3,21 +3,22 @@
 # %% auto #0
 __all__ = ['end_rules', 'constraints', 'round_basis', 'newton_step', 'with_candidates', 'widened', 'newton']
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #649f2370
+# %% ../../nbs/engine/logconcave/newton.ipynb #9337a23a
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from ..base._types import Array, Index, Mask
-from ._active_set import active_set_step, closest, landed, merged, room
-from ._derivatives import Survey
-from ._ends import End, tidy
-from ._hessian import Quadratic
-from ._likelihood import Point, running
+from ._active_set import active_set_step
+from ._derivatives import LogConcaveState
+from ._ends import LogConcaveEnd, tidy
+from ._hessian import LogConcaveQuadratic
+from ._likelihood import LogConcavePoint, running
+from ._steps import closest, landed, merged, room
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #ffd3ce9b
-def end_rules(end: End, x: Array, z: Array) -> tuple[Array, Array]:
+# %% ../../nbs/engine/logconcave/newton.ipynb #21d39d2f
+def end_rules(end: LogConcaveEnd, x: Array, z: Array) -> tuple[Array, Array]:
     """Keep an end's change x within its limits, and z above all that the kinks take from the gain."""
     first, last = end.kinks.searchsorted([end.least, end.most])
     first, last = min(first, end.piece), max(last, end.piece)
@@ -27,7 +28,7 @@ def end_rules(end: End, x: Array, z: Array) -> tuple[Array, Array]:
     return np.concatenate([[x, -x], lines]), np.concatenate([[end.least, -end.most], lift[here] - lift])
 
 
-def constraints(model: Quadratic, free: Mask, low: Array, high: Array) -> tuple[Array, Array]:
+def constraints(model: LogConcaveQuadratic, free: Mask, low: Array, high: Array) -> tuple[Array, Array]:
     """Rules and bounds, rules @ step >= bounds, on the `free` variables. Concavity comes first."""
     size, eye, knots = model.size, np.eye(len(free)), model.breaks[1:-1]
     moving = free[size:-4].nonzero()[0]
@@ -36,7 +37,7 @@ def constraints(model: Quadratic, free: Mask, low: Array, high: Array) -> tuple[
         (eye[size + moving], (low - knots)[moving]),
         (-eye[size + moving], (knots - high)[moving]),
     ]
-    for end in model.survey.ends:
+    for end in model.state.ends:
         if abs(end.now) == np.inf:  # the tail must go on falling
             parts.append((-end.sign * eye[None, (size - 1) * end.side], np.array([0.8 * end.slope])))
         if free[end.side - 4]:
@@ -44,8 +45,8 @@ def constraints(model: Quadratic, free: Mask, low: Array, high: Array) -> tuple[
     rules, bounds = zip(*parts, strict=True)
     return np.concatenate(rules)[:, free], np.concatenate(bounds)
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #2210b668
-def round_basis(model: Quadratic, free: Mask, damping: float) -> Array:
+# %% ../../nbs/engine/logconcave/newton.ipynb #d87bc5ed
+def round_basis(model: LogConcaveQuadratic, free: Mask, damping: float) -> Array:
     """Directions, as columns, in which the damped model, made concave, has the identity as its matrix."""
     curvature, ends = model.observed + damping * model.complete, [-2, -1]
     curvature[ends, ends] = np.abs(curvature[ends, ends]) * (1 + damping) + 0.1 * np.abs(model.gradient[-2:])
@@ -54,19 +55,19 @@ def round_basis(model: Quadratic, free: Mask, damping: float) -> Array:
     use = free[:-2]
     scale = 1 / np.sqrt((np.abs(curvature.diagonal()) + floor)[use])
     values, vectors = np.linalg.eigh(curvature[use][:, use] * scale * scale[:, None])
-    basis = np.eye(int(free.sum())) * np.sqrt(model.survey.error)  # a trace of curvature for each z
+    basis = np.eye(int(free.sum())) * np.sqrt(model.state.error)  # a trace of curvature for each z
     basis[: len(scale), : len(scale)] = scale[:, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-11))
     return np.asarray(basis)
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #c4fe5eed
+# %% ../../nbs/engine/logconcave/newton.ipynb #409618f4
 def newton_step(
-    survey: Survey, active: Index, move: bool, damping: float, pinned: End | None = None
-) -> tuple[Point, float]:
+    state: LogConcaveState, active: Index, move: bool, damping: float, pinned: LogConcaveEnd | None = None
+) -> tuple[LogConcavePoint, float]:
     """A step in the slopes, the ends and, if `move`, the knots; and the part of it taken, which may be 0."""
-    point, model = survey.point, Quadratic(survey, active)
+    point, model = state.point, LogConcaveQuadratic(state, active)
     size, knots = model.size, model.breaks[1:-1]
     low, high = room(model) if move else (knots, knots)
-    ends = [end.free and end is not pinned for end in survey.ends]
+    ends = [end.free and end is not pinned for end in state.ends]
     free = np.concatenate([np.ones(size, bool), low < high, ends, ends])
     basis, (rules, bounds) = round_basis(model, free, damping), constraints(model, free, low, high)
     target = np.concatenate([model.gradient, [-1, -1]])[free] @ basis
@@ -80,49 +81,49 @@ def newton_step(
                 slopes[k + 1] = slopes[k]
         if move:
             breaks[1:-1] = landed(knots + part * step[size:-4], low, high)
-        for end in survey.ends:
+        for end in state.ends:
             breaks[-end.side] = end.moved(part * step[end.side - 4])
         new = tidy(point.problem, breaks, slopes)
         if new and point.gain(new) >= 0.01 * part * max(promise, 0):
             return new, part
     return point, 0.0
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #b9d18f43
-def with_candidates(survey: Survey) -> Index:
+# %% ../../nbs/engine/logconcave/newton.ipynb #80a4b378
+def with_candidates(state: LogConcaveState) -> Index:
     """The active cuts, and in each segment the cut at which a bend would gain most, if any would."""
-    score = np.where(survey.at_inactive > 0.1 * survey.inactive_error, survey.per_bend, 0)
-    edges = survey.inactive.searchsorted(survey.point.active).tolist()
+    score = np.where(state.at_inactive > 0.1 * state.inactive_error, state.per_bend, 0)
+    edges = state.inactive.searchsorted(state.point.active).tolist()
     best = [a + score[a:b].argmax() for a, b in pairwise(edges) if b > a]
-    return np.sort(np.concatenate([survey.point.active, survey.inactive[[j for j in best if score[j] > 0]]]))
+    return np.sort(np.concatenate([state.point.active, state.inactive[[j for j in best if score[j] > 0]]]))
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #a2fb807e
-def widened(survey: Survey, damping: float) -> Survey:
+# %% ../../nbs/engine/logconcave/newton.ipynb #5fba5ce7
+def widened(state: LogConcaveState, damping: float) -> LogConcaveState:
     """Halve the slopes, double the tails and take a few Newton steps. Keep the result if it is better."""
-    point, breaks = survey.point, survey.point.shape.breaks.copy()
-    for end in survey.ends:
+    point, breaks = state.point, state.point.shape.breaks.copy()
+    for end in state.ends:
         if end.free:
             breaks[-end.side] = np.clip(2 * end.now - end.edge, *point.problem.times[[0, -1]])
     wide = tidy(point.problem, breaks, point.shape.slopes / 2)
     if wide is None:
-        return survey
+        return state
     for _ in range(6):
-        wide = newton_step(Survey(wide), wide.active, False, damping)[0]
-    return Survey(wide) if wide.loglik > point.loglik else survey
+        wide = newton_step(LogConcaveState(wide), wide.active, False, damping)[0]
+    return LogConcaveState(wide) if wide.loglik > point.loglik else state
 
-# %% ../../nbs/engine/logconcave/newton.ipynb #e3ece745
-def newton(survey: Survey, tol: float, damping: float = 0.03) -> Iterator[Survey]:
+# %% ../../nbs/engine/logconcave/newton.ipynb #b3ee865f
+def newton(state: LogConcaveState, tol: float, damping: float = 0.03) -> Iterator[LogConcaveState]:
     """The iterates of the Newton solver, until both errors are at most `tol`."""
     crawling, count = False, 0
-    while survey.error > tol:
-        point, part, error = survey.point, 0.0, survey.error
-        move = survey.inactive_error <= max(tol, 0 if crawling else 1.5 * survey.location_error)
-        if move and (fewer := merged(survey)):
-            new, part = newton_step(Survey(fewer), fewer.active, True, damping)
+    while state.error > tol:
+        point, part, error = state.point, 0.0, state.error
+        move = state.inactive_error <= max(tol, 0 if crawling else 1.5 * state.location_error)
+        if move and (fewer := merged(state)):
+            new, part = newton_step(LogConcaveState(fewer), fewer.active, True, damping)
         if part == 0 or point.gain(new) < 0:
-            new, part = newton_step(survey, point.active if move else with_candidates(survey), move, damping)
+            new, part = newton_step(state, point.active if move else with_candidates(state), move, damping)
         damping = damping / 10 if part == 1 else min(max(damping, 1e-3 * error) * 10, 1e3)
-        survey = Survey(new) if part else active_set_step(survey, move=True)
-        crawling, count = move and survey.error > error / 2, count + 1
-        if count > 20 and count % 3 == 0 and survey.error > tol and any(end.slope > 0 for end in survey.ends):
-            survey = widened(survey, damping)
-        yield survey
+        state = LogConcaveState(new) if part else active_set_step(state, move=True)
+        crawling, count = move and state.error > error / 2, count + 1
+        if count > 20 and count % 3 == 0 and state.error > tol and any(end.slope > 0 for end in state.ends):
+            state = widened(state, damping)
+        yield state

@@ -11,20 +11,21 @@ import numpy as np
 
 from ..base._types import Array
 from ..estimates._smooth import SmoothFit
-from ._likelihood import Cells, running
-from ._segments import Shape, extent, moments, width_for
+from ._integrals import segment_area
+from ._likelihood import LogConcaveCells, running
+from ._segments import BrokenLine, moments, width_for
 
 # %% ../../nbs/engine/logconcave/result.ipynb #c3bdff44
-def log_after(cells: Cells, t: Array) -> Array:
+def log_after(cells: LogConcaveCells, t: Array) -> Array:
     """The log of the probability after each time, which must lie between the ends."""
     k = cells.cuts.searchsorted(t, "right") - 1
     later = np.append(np.logaddexp.accumulate(cells.log_masses[::-1])[::-1], -np.inf)[k + 1]
     top = np.where(cells.slopes[k] > 0, cells.cuts[k + 1], t)
-    rest = extent(-np.abs(cells.slopes[k]), cells.cuts[k + 1] - t)
+    rest = segment_area(-np.abs(cells.slopes[k]), cells.cuts[k + 1] - t)
     return np.asarray(np.logaddexp(cells.logpdf(top) + np.log(rest), later))
 
 # %% ../../nbs/engine/logconcave/result.ipynb #72a74718
-def lower_quantile(cells: Cells, q: Array) -> Array:
+def lower_quantile(cells: LogConcaveCells, q: Array) -> Array:
     """The times with probability `q` before them, for q up to one half."""
     totals = running(cells.masses)
     k = np.maximum(totals.searchsorted(q) - 1, 0)
@@ -72,9 +73,11 @@ class LogConcaveFit(SmoothFit):
         """The times at which the log density bends or ends. It is straight between them."""
         return np.asarray(self._origin + self._breaks[np.isfinite(self._breaks)])
 
-    def _cells(self, sign: int = 1) -> Cells:
+    def _cells(self, sign: int = 1) -> LogConcaveCells:
         """The density of the time since the origin, or of minus that time."""
-        return Cells(Shape(sign * self._breaks[::sign], sign * self._slopes[::sign]), np.zeros(0))
+        return LogConcaveCells(
+            BrokenLine(sign * self._breaks[::sign], sign * self._slopes[::sign]), np.zeros(0)
+        )
 
     def _logpdf(self, t: Array) -> Array:
         t, result = t - self._origin, np.full(len(t), -np.inf)
@@ -103,7 +106,7 @@ class LogConcaveFit(SmoothFit):
     def mean(self) -> float:
         """The mean of the fitted distribution, which is always finite."""
         cells = self._cells()
-        scales = extent(-np.abs(cells.slopes), cells.widths)
+        scales = segment_area(-np.abs(cells.slopes), cells.widths)
         offsets = scales * moments(np.abs(cells.slopes) * scales, cells.widths / scales)[0]
         return float(
             self._origin + cells.masses @ (cells.tops + np.where(cells.slopes > 0, -offsets, offsets))

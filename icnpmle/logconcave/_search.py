@@ -3,34 +3,34 @@
 # %% auto #0
 __all__ = ['detour', 'better_ends', 'climb']
 
-# %% ../../nbs/engine/logconcave/search.ipynb #3573e21d
+# %% ../../nbs/engine/logconcave/search.ipynb #3759c23f
 from collections.abc import Iterator
 from itertools import islice
 
-from ._derivatives import Survey
-from ._ends import End, with_end
+from ._derivatives import LogConcaveState
+from ._ends import LogConcaveEnd, with_end
+from ._integrals import segment_area
 from ._newton import newton, newton_step, with_candidates
-from ._segments import extent
 
-# %% ../../nbs/engine/logconcave/search.ipynb #84d36eb3
-def detour(home: Survey, end: End, step: float, tol: float) -> Survey | None:
+# %% ../../nbs/engine/logconcave/search.ipynb #d38d9436
+def detour(home: LogConcaveState, end: LogConcaveEnd, step: float, tol: float) -> LogConcaveState | None:
     """Put one end elsewhere and climb from there. Return a higher maximum, if that is where it leads."""
     start = with_end(home.point, end, step)
     worthwhile = max(1e-4 * home.point.problem.lightest, 10 * home.point.noise)
     if start is None or abs(home.point.gain(start)) < 10 * worthwhile:
         return None
-    survey = Survey(start)
-    survey = Survey(newton_step(survey, with_candidates(survey), False, 1e-3, survey.ends[end.side])[0])
-    iterates = newton(survey, tol, 1e-4)
-    for survey in islice(iterates, 100):
-        reach = abs(survey.point.shape.breaks[-end.side] - end.edge)
-        away = (extent(end.slope, reach) - end.area) / end.unit
-        if away / step < 0.25 and home.point.gain(survey.point) < worthwhile:
+    state = LogConcaveState(start)
+    state = LogConcaveState(newton_step(state, with_candidates(state), False, 1e-3, state.ends[end.side])[0])
+    iterates = newton(state, tol, 1e-4)
+    for state in islice(iterates, 100):
+        reach = abs(state.point.shape.breaks[-end.side] - end.edge)
+        away = (segment_area(end.slope, reach) - end.area) / end.unit
+        if away / step < 0.25 and home.point.gain(state.point) < worthwhile:
             return None  # it is on its way home
-    return survey if survey.error <= tol and home.point.gain(survey.point) > worthwhile else None
+    return state if state.error <= tol and home.point.gain(state.point) > worthwhile else None
 
 
-def better_ends(home: Survey, tol: float) -> Survey | None:
+def better_ends(home: LogConcaveState, tol: float) -> LogConcaveState | None:
     """A higher maximum, found by moving either end to its next stop on either side; None if there is none."""
     for end in home.ends:
         inwards = max(end.kinks[end.inner - 1], end.least) if end.inner else end.least / 2
@@ -40,11 +40,11 @@ def better_ends(home: Survey, tol: float) -> Survey | None:
                 return found
     return None
 
-# %% ../../nbs/engine/logconcave/search.ipynb #0b6b7faf
-def climb(survey: Survey, tol: float) -> Iterator[Survey]:
+# %% ../../nbs/engine/logconcave/search.ipynb #9c279176
+def climb(state: LogConcaveState, tol: float) -> Iterator[LogConcaveState]:
     """The Newton solver's iterates, and then each higher maximum that the search of the ends finds."""
-    iterates = newton(survey, tol, min(0.03, survey.error))
-    for survey in iterates:
-        yield survey
-    while better := better_ends(survey, tol):
-        yield (survey := better)
+    iterates = newton(state, tol, min(0.03, state.error))
+    for state in iterates:
+        yield state
+    while better := better_ends(state, tol):
+        yield (state := better)
