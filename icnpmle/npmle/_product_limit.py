@@ -3,30 +3,27 @@
 # %% auto #0
 __all__ = ['product_limit_step', 'em_icm_step']
 
-# %% ../../nbs/book/17_product_limit.ipynb #61b6adb5
+# %% ../../nbs/book/17_product_limit.ipynb #adf8fced
 import numpy as np
 
+from ..base._types import Array
 from ._icm import icm_step
 from ._model import NPMLEPoint
+from ._optimality import mass_gradient
 
-# %% ../../nbs/book/17_product_limit.ipynb #df8c634a
+# %% ../../nbs/book/17_product_limit.ipynb #cb83d90a
 def product_limit_step(point: NPMLEPoint) -> NPMLEPoint:
     """Kaplan-Meier on the expected events and survivors."""
     problem = point.problem
-    cumhazard = np.append(0, point.jumps.cumsum())
-    survival = np.exp(
-        cumhazard[-1] / 2 - cumhazard
-    )  # only ratios matter, and this scale underflows last
-    b = problem.alpha.column_sums(
-        problem.w * (1 + point.q) / survival[problem.alpha.first]
-    )
-    events = np.maximum(survival[:-1] * -np.expm1(-point.jumps) * b, 0)
-    survivors = problem.c + np.maximum(
-        survival[1:] * b - (point.gradient + point.problem.c), 0
-    )
+    Lambda: Array = np.append(0, point.jumps.cumsum())
+    S = np.exp(Lambda[-1] / 2 - Lambda)
+    s = S[:-1] * -np.expm1(-point.jumps)
+    A = mass_gradient(s, problem.alpha, problem.w)
+    events = np.maximum(s * A, 0)
+    survivors = np.maximum(S[1:] * A - point.gradient, problem.c)
     return NPMLEPoint(problem, np.log1p(events / survivors))
 
-
+# %% ../../nbs/book/17_product_limit.ipynb #950f0db0
 def em_icm_step(point: NPMLEPoint) -> NPMLEPoint:
     """A product-limit EM step, then an ICM step."""
     return icm_step(product_limit_step(point))

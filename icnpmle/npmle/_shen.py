@@ -3,17 +3,13 @@
 # %% auto #0
 __all__ = ['shen_step']
 
-# %% ../../nbs/book/14_shen.ipynb #c778167e
-import numpy as np
-
+# %% ../../nbs/book/14_shen.ipynb #87b12b53
 from ..base._types import Array
-from ._turnbull import MassForm
+from ._truncation import truncated_gradient
+from ..numerics._runs import Matrix
 
-# %% ../../nbs/book/14_shen.ipynb #69b5bf94
-def shen_step(form: MassForm, s: Array) -> Array:
-    """Multiply each mass by 1 + slope / N, where N is the population before truncation."""
-    factor = 1 + form.slope(s) / form.cohorts(s).sum()
-    masses = s * np.maximum(
-        factor, 0
-    )  # positive, and of sum 1, but for rounding
-    return np.asarray(masses / masses.sum())
+# %% ../../nbs/book/14_shen.ipynb #2580976e
+def shen_step(s: Array, alpha: Matrix, beta: Matrix, w: Array) -> Array:
+    """Multiply each mass by 1 + g / N."""
+    N = float((w / (beta @ s)).sum())
+    return s * (1 + truncated_gradient(s, alpha, beta, w) / N)

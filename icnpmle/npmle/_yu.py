@@ -3,19 +3,16 @@
 # %% auto #0
 __all__ = ['yu_step']
 
-# %% ../../nbs/book/13_yu.ipynb #704a0b64
-import numpy as np
-
+# %% ../../nbs/book/13_yu.ipynb #fe02b2d4
 from ..base._types import Array
-from ._turnbull import MassForm, turnbull_step
+from ._truncation import truncated_gradient
+from ._turnbull import turnbull_step
+from ..numerics._runs import Matrix
 
-# %% ../../nbs/book/13_yu.ipynb #cbf6bad5
-def yu_step(form: MassForm, s: Array) -> Array:
-    """Multiply each mass by 1 + slope / n, unless that would wipe one out."""
-    factor = 1 + form.slope(s) / form.n
+# %% ../../nbs/book/13_yu.ipynb #14bed48f
+def yu_step(s: Array, alpha: Matrix, beta: Matrix, w: Array) -> Array:
+    """Multiply each mass by 1 + g / n, unless that would wipe one out."""
+    factor = 1 + truncated_gradient(s, alpha, beta, w) / float(w.sum())
     if (factor[s > 0] <= 0).any():
-        return turnbull_step(form, s)
-    masses = s * factor
-    return np.asarray(
-        masses / masses.sum()
-    )  # the sum is 1 but for rounding, which would build up
+        return turnbull_step(s, alpha, beta, w)
+    return s * factor
