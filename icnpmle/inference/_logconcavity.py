@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['STATISTICS', 'distances', 'null_distances', 'LogConcavityResult', 'logconcavity_test']
 
-# %% ../../nbs/engine/inference/logconcavity.ipynb #44244752
+# %% ../../nbs/engine/inference/logconcavity.ipynb #28514018
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -19,15 +19,17 @@ from ..data._display import Summarised, Summary, axes_or_new, time_range
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data
 from ..estimates._smooth import SmoothFit, refuse_entry
+from ._checking import squared_difference
 from ._designs import Hide, design_of
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
+from ._scores import monte_carlo_pvalue
 from ..logconcave._fit import fit_logconcave
 from ..npmle._fit import fit_npmle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# %% ../../nbs/engine/inference/logconcavity.ipynb #606659b3
+# %% ../../nbs/engine/inference/logconcavity.ipynb #2749dcc7
 STATISTICS = ("likelihood_ratio", "squared_difference")
 
 
@@ -36,12 +38,11 @@ def distances(smooth: SmoothFit, span: tuple[float, float]) -> Array:
     data, free = smooth.data, fit_npmle(smooth.data)
     exact = (data.left == data.right)[data.weights > 0].any()
     t = np.linspace(*span, 2001)
-    survival = smooth.sf(t)
-    difference = survival - np.clip(survival, *free.sf_bounds(t))
+    survival, (low, high) = smooth.sf(t), free.sf_bounds(t)
     ratio = np.nan if exact else 2 * (free.loglik - smooth.loglik)
-    if ratio < 1e-4 or np.abs(difference).max() < 1e-6:  # a perfect fit: what is left is the solvers' noise
+    if ratio < 1e-4 or np.maximum(low - survival, survival - high).max() < 1e-6:
         return np.array([np.nan if exact else 0, 0])
-    return np.array([ratio, np.trapezoid(difference**2, t)])
+    return np.array([ratio, squared_difference(t, survival, low, high)])
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #d6c95aae
 def null_distances(
@@ -51,7 +52,7 @@ def null_distances(
     data = hide(smooth.rvs(int(smooth.data.weights.sum()), rng), rng)
     return attempt(lambda: distances(fit_logconcave(data, support=smooth.support), span))
 
-# %% ../../nbs/engine/inference/logconcavity.ipynb #260ef75f
+# %% ../../nbs/engine/inference/logconcavity.ipynb #a9480b20
 @dataclass(frozen=True, eq=False, repr=False)
 class LogConcavityResult(Summarised):
     """The result of `logconcavity_test`.
@@ -87,8 +88,7 @@ class LogConcavityResult(Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return the `statistic` and `pvalue` of each distance that applies to these data."""
-        as_large = (self._null >= self._observed * (1 - 1e-6)).sum(axis=0)
-        table = {"statistic": self._observed, "pvalue": (1 + as_large) / (1 + len(self._null))}
+        table = {"statistic": self._observed, "pvalue": monte_carlo_pvalue(self._observed, self._null, 1e-6)}
         return pd.DataFrame(table, list(STATISTICS)).dropna()
 
     def summary(self) -> Summary:
