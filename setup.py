@@ -13,7 +13,9 @@ here = Path(__file__).parent
 parser = ConfigParser()
 parser.read(here / "settings.ini", encoding="utf-8")
 settings = parser["DEFAULT"]
-notebooks = settings["notebook_requirements"].split()
+files, notebooks, tests, tools = (
+    settings[f"{name}_requirements"].split() for name in ("files", "notebook", "test", "dev")
+)
 
 
 class BuildWithCourse(build_py):
@@ -44,7 +46,7 @@ setup(
     license_expression=settings["license"],
     python_requires=f">={settings['min_python']}",
     install_requires=settings["requirements"].split(),
-    extras_require={"notebooks": notebooks, "dev": notebooks + settings["dev_requirements"].split()},
+    extras_require={"files": files, "notebooks": notebooks, "dev": files + notebooks + tests + tools},
     packages=find_packages(include=["icnpmle", "icnpmle.*"]),
     package_data={"icnpmle": ["py.typed", "data/csv/*"]},
     entry_points={"console_scripts": ["icnpmle = icnpmle.cli._commands:main"]},

@@ -111,6 +111,33 @@ def test_a_full_disk_leaves_nothing_half_written(command, monkeypatch):
     assert status == 1 and "out.png: No space" in err and os.listdir() == ["data.csv"]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_file_that_is_replaced_keeps_its_mode(command, mode):
+    for name in ("out.csv", "out.png"):
+        Path(name).touch()
+        Path(name).chmod(mode)
+    assert command("fit data.csv --table out.csv --plot out.png", "l,r\n0,1\n")[0] == 0
+    assert [Path(name).stat().st_mode & 0o777 for name in ("out.csv", "out.png")] == [mode, mode]
+    assert command("fit data.csv --table new.csv")[0] == 0
+    assert Path("new.csv").stat().st_mode == Path("data.csv").stat().st_mode
+
+
+@pytest.mark.parametrize(
+    ("options", "survival"),
+    [
+        ("--cumulative k --total 10 --subject dish --covariates dish", 0.5),
+        ("--positive k --total sown", 0.5),
+        ("--nondetect below", 0),
+    ],
+)
+def test_layouts_of_the_laboratory(command, options, survival):
+    content = "dish,day,k,sown,below\na,1,1,10,1\na,2,4,10,0\nb,1,3,10,0\nb,2,6,10,0\n"
+    status, _, err = command(f"fit data.csv --time day {options} --times 2 --table out.csv", content)
+    assert (status, err) == (0, "")
+    assert pd.read_csv("out.csv")["survival"][0] == pytest.approx(survival)
+
+
 def test_warnings_are_lines_and_no_convergence_is_a_status(command):
     status, out, err = command("fit data.csv", "l,r,n\n0,1,4\n1,2,5\n")
     assert status == 0 and err.startswith("icnpmle: warning: Column 'n'") and "--no-weights" in err

@@ -34,7 +34,7 @@ inf, nan = np.inf, np.nan
         ({"cause": [1, 0]}, "`cause` is missing"),
         ({"right": [2, inf], "cause": [1, 2]}, "`cause` is given"),
         ({"group": ["a", nan]}, "`group` is missing"),
-        ({"closed": "neither"}, "`closed`"),
+        ({"closed": "open"}, "`closed`"),
     ],
 )
 def test_bad_input_is_named(arguments, message):

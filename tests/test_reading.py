@@ -4,7 +4,7 @@ import io
 import pickle
 import re
 import zipfile
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 import openpyxl
@@ -153,6 +153,8 @@ READ = [
     ("l,r\n02/01/2020,03/01/2020\n", DAYS | {"dayfirst": False}, [(31, 60)]),
     ("l,r\n02JAN2020,20200104\n", DAYS, [(1, 3)]),
     ("l,r\n2020-01-02,9999-12-31\n", DAYS | {"missing": "9999-12-31"}, [(1, inf)]),
+    ("l,r\n1650-01-02,2020-01-01\n", {"origin": "1650-01-01", "unit": timedelta(1)}, [(1, 135139)]),
+    ("l,r\n1 year,400 years\n", {"unit": "years"}, [(1, 400)]),
     ("born,l,r\n2016-03-01,2020-03-01,\n", {"origin": "born", "unit": "years"}, [(4, inf)]),
     ("l,r\n2020-01-01T02:00+01:00,\n", {"origin": "2020-01-01T00:00Z", "unit": "hours"}, [(1, inf)]),
     ("l,r\n3 days 12:00:00,2 weeks\n", {"unit": "weeks"}, [(0.5, 2)]),
@@ -208,7 +210,6 @@ REFUSED = [
     (b"l,r\n0,1\xff\n", {"encoding": "utf-8"}, "Line 2 is not valid"),
     (b"\xd0\xcf\x11\xe0\xa1\xb1", {}, "old .xls"),
     ("interval\n(1,5,2]\n", {}, "not an interval in line 2"),
-    ("interval\n(0,2]\n(2,4]\n[4,6]\n", {}, "line 4.*closed="),
     ("id,time,status\na,1,1\nb,1,0\na,2,0\n", {}, r"after a positive visit in line 4 \(subject='a'"),
     ("id,time,status\na,1,1\nb,2,0\n", {}, "event='status'.*status='status'"),
     ("time,status\n1,2\n", {"event": "status"}, "neither 0 nor 1 in line 2"),

@@ -110,7 +110,7 @@ class Complaint:
         return f"{self.problem} in {places.listed(self.examples, self.count)}. {self.cure}"
 
 
-def refuse(bad: Mask, problem: str, cure: str, **show: Any) -> None:
+def refuse(bad: Mask, problem: str, cure: str, /, **show: Any) -> None:
     """Raise a DataError if any row is `bad`, with the values of the columns `show` in the first few."""
     if not bad.any():
         return

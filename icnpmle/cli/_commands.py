@@ -2,12 +2,13 @@
 
 # %% auto #0
 __all__ = ['Fits', 'estimator', 'fit_groups', 'round_times', 'estimates', 'table_of', 'inert', 'printable', 'as_csv',
-           'as_picture', 'check_targets', 'write_all', 'report', 'run_fit', 'tell', 'show', 'main']
+           'as_picture', 'check_targets', 'start_draft', 'write_all', 'report', 'run_fit', 'tell', 'show', 'main']
 
 # %% ../../nbs/engine/cli/commands.ipynb #01de3466
 import inspect
 import os
 import re
+import stat
 import sys
 import warnings
 from argparse import Namespace
@@ -155,8 +156,25 @@ def check_targets(args: Namespace) -> None:
     for target in filter(None, (args.table, args.plot)):
         if not target.parent.is_dir() or (target.exists() and not target.is_file()):
             raise UsageError(f"Cannot write {target}: its folder does not exist, or it is not a plain file.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise UsageError(f"Cannot write {target}: it is read-only.")
         if target.exists() and os.path.exists(args.file) and target.samefile(args.file):
             raise UsageError(f"{target} is the data file. Choose another name.")
+
+
+def start_draft(draft: Path, target: Path) -> None:
+    """Make an empty file that no more people can read than can read `target`, if that exists."""
+    draft.unlink(missing_ok=True)
+    draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
+    if target.exists():
+        old = target.stat()
+        mode = stat.S_IMODE(old.st_mode)
+        if hasattr(os, "chown"):
+            with suppress(PermissionError):
+                os.chown(draft, -1, old.st_gid)
+                os.chown(draft, old.st_uid, -1)
+            mode &= ~stat.S_IRWXG if draft.stat().st_gid != old.st_gid else mode
+        draft.chmod(mode)
 
 
 def write_all(outputs: Mapping[Path, bytes]) -> None:
@@ -167,6 +185,7 @@ def write_all(outputs: Mapping[Path, bytes]) -> None:
             target = path.resolve()
             drafts[target] = target.with_name(f".icnpmle-{os.getpid()}{path.suffix}")
             try:
+                start_draft(drafts[target], target)
                 drafts[target].write_bytes(content)
             except OSError as error:
                 raise OSError(error.errno, error.strerror, str(path)) from None

@@ -61,17 +61,29 @@ COLUMNS = {
     "left": "the last time without the event",
     "right": "the first time with the event",
     "interval": "both ends, such as (3, 5] or >12",
-    "time": "a time, with --status or --event",
+    "time": "a time or a measured value, with one of the next six",
     "status": "1 if the event had happened by that time",
     "event": "1 if the event happened at that time",
-    "subject": "who was seen, in a table of visits",
+    "detected": "1 if the value was measured, 0 if it is the detection limit",
+    "nondetect": "1 if the value is the detection limit, 0 if it was measured",
+    "positive": "how many of a new sample had had the event by that time",
+    "cumulative": "the running total of events in a dish or batch",
+    "total": "how many the sample, dish or batch has: a column or a number",
+    "subject": "who was seen, in a table of visits; the dish or batch, for running totals",
     "entry": "the time of delayed entry",
+    "cutoff": "the time of right truncation",
     "cause": "the kind of event",
     "weights": "how many subjects a row stands for",
     "group": "fit each group alone",
 }
 FORMAT: dict[str, dict[str, Any]] = {
-    "closed": {"choices": ["right", "left", "both"], "help": "which ends belong to an interval"},
+    "covariates": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "NAME",
+        "help": "columns to keep as covariates",
+    },
+    "closed": {"choices": ["right", "left", "both", "neither"], "help": "which ends belong to an interval"},
     "missing": {"nargs": "*", "action": "extend", "metavar": "VALUE", "help": "marks of an open end: 9999"},
     "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "origin": {"metavar": "DATE", "help": "count dates from this date, or from this column"},
@@ -81,7 +93,7 @@ FORMAT: dict[str, dict[str, Any]] = {
     "header": {"type": header, "help": "the header's line, or names for a file without one: left,right"},
     "sep": {"type": separator, "help": "the separator; 'tab' for a tab"},
     "encoding": {"help": "such as cp1250"},
-    "sheet": {"help": "the name of a workbook's sheet"},
+    "sheet": {"help": "the name of a workbook's sheet, or of a table in an R file"},
 }
 READING = [*COLUMNS, *FORMAT]
 
@@ -123,7 +135,7 @@ def parser() -> ArgumentParser:
     top = Parser(prog="icnpmle", description="Nonparametric estimation from interval-censored data.")
     top.add_argument("--version", action="version", version=f"icnpmle {version('icnpmle')}")
     commands = top.add_subparsers(dest="command", required=True, metavar="{fit,course}")
-    about = "fit a curve to a CSV, TSV, text or xlsx file"
+    about = "fit a curve to a text file, a workbook, or a file of Stata, SAS, SPSS, R or Parquet"
     fit = commands.add_parser("fit", help=about, description=about, usage="icnpmle fit FILE [options]")
     fit.add_argument("file", metavar="FILE", help="the data, or - for standard input")
     fit.add_argument("--estimator", choices=ESTIMATORS, help="default: npmle, or competing-risks for causes")

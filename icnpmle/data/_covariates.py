@@ -30,23 +30,23 @@ def as_table(covariates: Any, name: str = "covariates") -> pd.DataFrame:
     return table
 
 
-def checked_covariates(covariates: Any, left: Any, n: int) -> pd.DataFrame:
-    """A copy with `n` rows, numbered from 0."""
+def checked_covariates(covariates: Any, left: Any, n: int, name: str = "left") -> pd.DataFrame:
+    """A copy with `n` rows, numbered from 0, to go with the column `left`, which is called `name`."""
     table = as_table(covariates)
     if len(table) != n:
         raise DataError(
-            f"`left` has {n} values and `covariates` has {len(table)} rows. Give one for each row."
+            f"`{name}` has {n} values and `covariates` has {len(table)} rows. Give one for each row."
         )
     labelled = isinstance(left, pd.Series) and isinstance(covariates, pd.DataFrame | pd.Series)
     if labelled and not table.index.equals(left.index) and table.index.isin(left.index).all():
         cure = "Align them, or pass arrays to match them by position."
-        raise DataError(f"`left` and `covariates` have their index in different orders. {cure}")
+        raise DataError(f"`{name}` and `covariates` have their index in different orders. {cure}")
     return table.reset_index(drop=True).copy()
 
 # %% ../../nbs/engine/data/covariates.ipynb #a12d9380
 def beside(table: pd.DataFrame, covariates: pd.DataFrame) -> pd.DataFrame:
     """`table` with the `covariates` on its right."""
-    taken, extra = {*table.columns, "entry", "cutoff", "cause"}, {}
+    taken, extra = {*table.columns, "entry", "cutoff", "cause", "closed"}, {}
     for name in covariates.columns:
         column = covariates[name]
         if name in table and column.astype(object).equals(table[name].astype(object)):

@@ -17,6 +17,8 @@ import pandas as pd
 
 from ..base._checks import whole_number
 from ..base._types import Array, Labels, Mask
+from ._closed import BRACKETS
+from ..numerics._ranks import Closed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,13 +90,14 @@ def count_rows(weights: Array) -> str:
     return rows if (weights == 1).all() else f"{rows} ({weights.sum():,.10g} subjects)"
 
 # %% ../../nbs/engine/data/display.ipynb #936aef6e
-def describe_rows(table: Mapping[str, Any], closed: str, source: dict[str, str] | None = None) -> Summary:
+def describe_rows(table: Mapping[str, Any], closed: Closed, source: dict[str, str] | None = None) -> Summary:
     """The summary of an IntervalData with these columns, and these facts about their `source`."""
     weights, kinds = table["weights"], kinds_of_row(table["left"], table["right"])
     if not kinds["without either end"].any():
         del kinds["without either end"]
     facts = {kind: count_rows(weights[rows]) for kind, rows in kinds.items()}
-    facts["intervals"] = {"right": "(left, right]", "left": "[left, right)", "both": "[left, right]"}[closed]
+    words = [closed] if isinstance(closed, str) else [word for word in BRACKETS if (closed == word).any()]
+    facts["intervals"] = " or ".join(BRACKETS[word] for word in words) + ", row by row" * (len(words) > 1)
     for name in ("entry", "cutoff"):
         if name in table:
             facts[name] = f"from {table[name].min():.10g} to {table[name].max():.10g}"

@@ -18,9 +18,11 @@ from ..base._checks import is_number, numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array, Labels
 from . import _layouts
+from ._closed import checked_closed
 from ._columns import coded_labels, columns
 from ._covariates import beside, checked_covariates
 from ._display import Summarised, Summary, describe_rows, distinct, draw_rows
+from ..numerics._ranks import Closed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +98,7 @@ class Rows:
     cause: Labels | None
     weights: Array
     group: Labels | None
-    closed: str
+    closed: Closed
     _covariates: pd.DataFrame | None
 
     def __init__(
@@ -108,13 +110,11 @@ class Rows:
         cause: Any = None,
         weights: ArrayLike | None = None,
         group: Any = None,
-        closed: str = "right",
+        closed: str | ArrayLike = "right",
         cutoff: ArrayLike | None = None,
         covariates: Any = None,
     ) -> None:
-        if closed not in ("right", "left", "both"):
-            raise DataError(f"`closed` must be 'right', 'left' or 'both', not {closed!r}.")
-        ends = {"left": left, "right": right}
+        ends = {"left": left, "right": right} | ({"closed": closed} if np.ndim(closed) else {})
         table = columns(ends, entry=entry, cause=cause, weights=weights, group=group, cutoff=cutoff)
         low, high = checked_ends(table["left"], table["right"])
         table.update(left=low, right=high)
@@ -131,11 +131,12 @@ class Rows:
             found, codes = coded_labels(table["group"], "group")
             refuse(pd.isna(found)[codes], "`group` is missing", "Label these rows, or leave them out.")
             table["group"] = found[codes]
+        table["closed"] = checked_closed(closed, table, cutoff is not None and table["right"] < high)
         for values in table.values():
-            if values is not None:
+            if isinstance(values, np.ndarray):
                 values.flags.writeable = False
         known = None if covariates is None else checked_covariates(covariates, left, len(low))
-        vars(self).update(table, closed=closed, _covariates=known)
+        vars(self).update(table, _covariates=known)
 
     @property
     def covariates(self) -> pd.DataFrame | None:
@@ -185,8 +186,8 @@ class IntervalData(Rows, Summarised):
         How many subjects each row stands for.
     group : array_like, optional
         Labels for `split`.
-    closed : {"right", "left", "both"}
-        Which ends belong to an interval.
+    closed : {"right", "left", "both", "neither"} or array_like
+        Which ends belong to an interval, in all rows or in each.
     cutoff : array_like, optional
         Right truncation: the row was seen only because its event came at or before this time.
     covariates : pandas.DataFrame or dict, optional
@@ -198,6 +199,8 @@ class IntervalData(Rows, Summarised):
         Read-only floats in the rows' order. The ends have been moved in to `entry` and `cutoff`.
     entry, cutoff, cause, group : numpy.ndarray or None
         Read-only, and None where not given.
+    closed : str or numpy.ndarray
+        One word, unless the rows differ in a way that changes the likelihood.
     covariates : pandas.DataFrame or None
         A copy, with its rows numbered from 0.
     """
@@ -228,8 +231,17 @@ class IntervalData(Rows, Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of the columns, under the names that `from_frame` looks for, and the covariates."""
-        table = pd.DataFrame(self._columns())
-        return table if self._covariates is None else beside(table, self._covariates)
+        table, closed = pd.DataFrame(self._columns()), self.closed if isinstance(self.closed, str) else None
+        if closed == "neither":
+            table["closed"] = closed
+        whole = table if self._covariates is None else beside(table, self._covariates)
+        notes = {
+            "covariates": list(whole.columns[table.shape[1] :]),
+            "closed": closed in ("left", "both") and closed,
+        }
+        if any(notes.values()):  # what the columns do not show, for `from_frame`
+            whole.attrs["icnpmle"] = notes
+        return whole
 
     def summary(self) -> Summary:
         """Count the exact, left-, right- and interval-censored rows, and say how a table was read."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base._types import Array, Index, Mask
-from ._ranks import cuts
+from ._ranks import Closed, cuts
 
 # %% ../../nbs/engine/numerics/turnbull_intervals.ipynb #18046840
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class TurnbullIntervals:
 
 
 def turnbull_intervals(
-    left: Array, right: Array, entry: Array | None = None, closed: str = "right"
+    left: Array, right: Array, entry: Array | None = None, closed: Closed = "right"
 ) -> TurnbullIntervals:
     """Find the only places where the NPMLE can put probability."""
     times, enters, opens, closes = cuts(left, right, entry, closed)

@@ -18,6 +18,7 @@ import pandas as pd
 from ..base._checks import numbers, reads_as_number
 from ..base._errors import DataError, DataWarning, refuse, shown, warn
 from ..base._types import Array, Index, Mask
+from ._names import COUNTS
 
 # %% ../../nbs/engine/reading/cells.ipynb #f3c4abea
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ def witnessed(pairs: Iterable[tuple[Any, Any]]) -> set[str]:
 
 def settled_numbers(column: Spellings, pairs: list[tuple[Any, Any]], marks: set[str], point: bool) -> Array:
     """A column's numbers, given their readings and the decimal marks that are in evidence."""
-    cure = "Correct the cell. If it marks an open end, pass missing=; for dates, origin= and unit=."
+    cure = "Correct the cell."
+    if column.name not in COUNTS:
+        cure += " If it marks an open end, pass missing=; for dates, origin= and unit=."
     column.refuse([one is None and other is None for one, other in pairs], "is not a number", cure)
     if len(marks) != 1:
         doubtful = [
@@ -127,9 +130,9 @@ def read_numbers(
             spelt = Spellings.of(column, name)
             texts[name] = spelt, [readings(cell, missing.get(name, ())) for cell in spelt.cells]
     marks = {name: {decimal} if decimal else witnessed(pairs) for name, (_, pairs) in texts.items()}
-    of_times = set().union(*(shown_by for name, shown_by in marks.items() if name != "weights"))
+    of_times = set().union(*(shown_by for name, shown_by in marks.items() if name not in COUNTS))
     for name, (spelt, pairs) in texts.items():
-        borrowed = set() if name == "weights" else of_times
+        borrowed = set() if name in COUNTS else of_times
         found[name] = settled_numbers(spelt, pairs, marks[name] or borrowed, point and "," not in of_times)
     for name, values in found.items():
         if codes := [sentinel for sentinel in missing.get(name, ()) if isinstance(sentinel, float)]:
@@ -195,8 +198,8 @@ def read_labels(
     return pd.Categorical.from_codes(codes[column.codes], dtype=kinds)
 
 # %% ../../nbs/engine/reading/cells.ipynb #553537e1
-YES = {"true", "t", "yes", "y", "positive", "pos", "+"}
-NO = {"false", "f", "no", "n", "negative", "neg", "-"}
+YES = {"true", "t", "yes", "y", "positive", "pos", "+", "event"}
+NO = {"false", "f", "no", "n", "negative", "neg", "-", "censored"}
 
 
 def as_flag(cell: Any) -> bool | None:
@@ -209,10 +212,13 @@ def as_flag(cell: Any) -> bool | None:
     return bool(cell) if cell in (0, 1) else None
 
 
-def read_flags(column: Spellings) -> Mask:
-    """A column of yes and no."""
+def read_flags(column: Spellings, name: Any) -> Mask:
+    """A column of yes and no, which has this `name` in the table."""
     found = [as_flag(cell) for cell in column.cells]
     cure = "Write 1, yes, true or positive where the event has happened; else 0, no, false or negative."
+    if sum(flag is None for flag in found) > 1:  # the last spelling is the missing one
+        cure += f" If it is the kind of event, with 0 for none, pass cause={name!r} as well."
+        cure += " If it is a count, pass positive= or cumulative=, with total=." * (column.name == "status")
     column.refuse([flag is None for flag in found], "is neither 0 nor 1", cure)
     flags: Mask = column.spread(map(bool, found), bool)
     return flags

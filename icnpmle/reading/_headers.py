@@ -2,14 +2,15 @@
 
 # %% auto #0
 __all__ = ['NONE', 'SEPARATORS', 'WORD', 'LINE', 'first_row', 'find_header', 'aligned', 'in_columns', 'has_row_names', 'shape_of',
-           'column_types', 'cells_of', 'text_table']
+           'column_types', 'cells_of', 'first_cells', 'text_table']
 
 # %% ../../nbs/engine/reading/headers.ipynb #8a6a7660
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import islice, pairwise
 from mmap import mmap
 from typing import Any
@@ -29,8 +30,8 @@ from icnpmle.reading._files import (
     text_of,
     totals_label,
 )
-from ._names import Asked
-from ._tables import Table, needed_columns
+from ._names import COUNTS, Asked
+from ._tables import SAMPLE, Table, needed_columns, refuse_options
 from icnpmle.reading._text import (
     FLOAT,
     LABEL,
@@ -41,7 +42,9 @@ from icnpmle.reading._text import (
     is_empty,
     read_columns,
     tidied,
+    walked,
 )
+from ._wide import how_to_reshape
 
 # %% ../../nbs/engine/reading/headers.ipynb #1586d4fd
 NONE = "\x1f"
@@ -157,8 +160,8 @@ def shape_of(text: bytes | mmap, asked: Asked) -> tuple[list[str], Body, str]:
 # %% ../../nbs/engine/reading/headers.ipynb #bbb3ae0a
 def column_types(roles: dict[str, int], asked: Asked, point: bool) -> dict[int, Any]:
     """The type in which to read each column. One that has two roles is read in the more general."""
-    numeric = {"left", "right", "time", "entry"} if asked.get("unit") is None else set()
-    numeric |= {"weights"} if point else set()  # elsewhere the times' decimal mark need not be theirs
+    numeric = {"left", "right", "time", "entry", "cutoff"} if asked.get("unit") is None else set()
+    numeric |= {*COUNTS} if point else set()  # elsewhere the times' decimal mark need not be theirs
     types: dict[int, Any] = {}
     for role, k in roles.items():
         kind = FLOAT if role in numeric else LABEL
@@ -183,17 +186,30 @@ def cells_of(
     found = read_columns(body, dict(enumerate(types.values())), decimal, point)
     return dict(zip(types, found.values(), strict=True)), lines
 
+
+def first_cells(body: Body) -> Callable[[int], list[str]]:
+    """A function that gives the first cells of a column."""
+
+    @cache
+    def rows() -> list[list[str]]:
+        found: list[list[str]] = []
+        with suppress(DataError):  # the sample may end in the middle of a row
+            found += (row for _, row in islice(walked(body, 0, 2**20), SAMPLE))
+        return found
+
+    return lambda k: [row[k].strip() if k < len(row) else "" for row in rows()]
+
 # %% ../../nbs/engine/reading/headers.ipynb #dc3b200c
 def text_table(data: bytes | str | mmap, asked: Asked) -> tuple[Table, str]:
     """The columns of a text file that are needed, and a description of the file."""
-    if asked.get("sheet") is not None:
-        raise DataError("`sheet` is for xlsx workbooks, and this is a text file.")
+    refuse_options(asked, "sheet", "text")
     text, assumed = text_of(data, asked.get("encoding"))
     names, body, sep = shape_of(text, asked)
     try:
         roles = needed_columns(names, asked)
     except DataError as error:
         hint = f" {NAME_ENCODING}" if assumed and any(map(GARBLED.search, names)) else ""
+        hint += how_to_reshape(names[0].split()) if len(names) == 1 else ""
         hint += " If the file has no header, pass header= a list of names." * any(map(is_figure, names))
         raise DataError(f"{error}{hint}") from None
     least, point = 1 + max(*roles.values(), *(k for k, name in enumerate(names) if name)), sep in ", " + NONE
@@ -208,11 +224,12 @@ def text_table(data: bytes | str | mmap, asked: Asked) -> tuple[Table, str]:
         label.encode(), body.start
     ) == 1:
         refuse_totals(label, f"line {lines[-1]}")
-    columns, places = {role: found[k] for role, k in roles.items()}, Places("line", lines, "")
-    for role in {"group", "cause"} & columns.keys() if assumed else ():
-        spelt = Spellings.of(columns[role], role)
+    places = Places("line", lines, "")
+    table = Table.of(names, roles, asked, found, first_cells(body), places=places, point=point, untyped=True)
+    for role in (role for role in roles if assumed and role.startswith(("group", "cause", "covariate"))):
+        spelt = Spellings.of(table.columns[role], role if role.isalpha() else names[roles[role]])
         with located(places):
             spelt.refuse([bool(GARBLED.search(c or "")) for c in spelt.cells], "looks garbled", NAME_ENCODING)
-    table = Table(columns, {role: names[k] for role, k in roles.items()}, places, point, untyped=True)
+
     about = "one column of text" if sep == NONE else f"text separated by {SEPARATORS.get(sep, repr(sep))}"
     return table, about + ", assumed to be in Windows-1252" * assumed

@@ -3,7 +3,7 @@
 # %% auto #0
 __all__ = ['Column', 'read_table', 'read_data']
 
-# %% ../../nbs/engine/reading/read_data.ipynb #f62388b3
+# %% ../../nbs/engine/reading/read_data.ipynb #82bc8d57
 import os
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -14,14 +14,15 @@ import numpy as np
 from ..base._checks import whole_number
 from ..base._errors import DataError
 from ..data._intervals import IntervalData
-from ._files import contents
+from ._files import contents, unpacked
 from ._headers import text_table
-from ._tables import assembled, interpret
-from ._workbooks import workbook_table
+from ._packages import package_of, package_table
+from ._rows import interpret
+from ._workbooks import WORKBOOKS, workbook_table
 
 Column = str | Literal[False] | None
 
-# %% ../../nbs/engine/reading/read_data.ipynb #ff5d36dd
+# %% ../../nbs/engine/reading/read_data.ipynb #10190081
 def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
     """The data in a file, read as the caller has `asked`."""
     header = asked.get("header")
@@ -34,40 +35,57 @@ def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
             raise DataError(
                 f"`header` must be a line number from 1 or a list of names, not {header!r}."
             ) from None
-    with contents(path) as data:
-        if isinstance(data, bytes) and data.startswith(b"PK\x03\x04"):
+    with contents(path) as packed:
+        data, remark = unpacked(packed)
+        if isinstance(data, bytes) and data.startswith(WORKBOOKS):
             table, about = workbook_table(data, asked)
+        elif not isinstance(data, str) and (kind := package_of(data)):
+            table, about = package_table(data[:], kind, asked)
         else:
             table, about = text_table(data, asked)
-    found = interpret(table, asked)
-    found["source"].facts["read from"] = about
-    return assembled(found)
+    return interpret(table, asked, about + remark)
 
-# %% ../../nbs/engine/reading/read_data.ipynb #d8b4fe32
+# %% ../../nbs/engine/reading/read_data.ipynb #629ed48e
 def read_data(
     path: str | os.PathLike[str] | IO[Any], *,
     left: Column = None, right: Column = None, entry: Column = None, cause: Column = None,
     weights: Column = None, group: Column = None, interval: Column = None,
     subject: Column = None, time: Column = None, status: Column = None, event: Column = None,
+    detected: Column = None, nondetect: Column = None,
+    positive: Column = None, cumulative: Column = None, total: Column | int = None,
+    cutoff: Column = None, covariates: Sequence[str] | None = None,
     closed: str | None = None, missing: Any = None, decimal: str | None = None,
     origin: str | date | np.datetime64 | None = None, unit: str | timedelta | np.timedelta64 | None = None,
     dayfirst: bool | None = None, exact_labels: bool = False, header: int | Sequence[str] | None = None,
     sep: str | None = None, encoding: str | None = None, sheet: str | None = None,
 ) -> IntervalData:  # fmt: skip
-    """Read interval-censored data from a CSV, TSV, text or xlsx file.
+    """Read interval-censored data from a file.
+
+    Text and xlsx need nothing more. Files of Stata, SAS, SPSS and R, Parquet, xls and ods need the extra
+    ``files``. Any of them may be compressed with gzip, bzip2 or xz.
 
     Parameters
     ----------
     path : path or open file
         A local file of at most 2 GiB and 20 million rows; a workbook may unpack to at most 512 MiB.
-    left, right, entry, cause, weights, group : str or False, optional
+    left, right, entry, cutoff, cause, weights, group : str or False, optional
         The column for each role, or False for none. By default a usual name is looked for.
     interval : str, optional
         A column that holds both ends, such as ``(3, 5]``, ``3-5``, ``>12`` or ``<=2``.
     subject, time, status, event : str, optional
         In place of the ends, a `time` and a flag: `status` if the event had happened by then (with
         `subject` for repeated visits), or `event` if it happened right then.
-    closed : {"right", "left", "both"}, optional
+    detected, nondetect : str, optional
+        With `time` for a measured value: a flag that is 1 where the value was detected, or where it is
+        only the detection limit. A non-detect lies strictly below its value.
+    positive, cumulative : str, optional
+        With `time` and `total`, how many had had the event by then: `positive` if each row is a new
+        sample, or `cumulative` for a running total in the dish or batch that `subject` names.
+    total : str or int, optional
+        How many subjects the sample, dish or batch has: a column, or one number for all.
+    covariates : list of str, optional
+        Columns to keep, as numbers or as text. They must not change within a subject.
+    closed : {"right", "left", "both", "neither"}, optional
         Which ends belong to an interval. By default what the brackets say, or else "right".
     missing : value or list, optional
         What marks an open end or no cause, besides blanks, NA, NaN, "." and Inf. For example, 9999.
@@ -83,7 +101,8 @@ def read_data(
     header : int or list of str, optional
         The header's line, counting from 1, or the names for a file that has none.
     sep, encoding, sheet : str, optional
-        The separator (" " for any spaces), the encoding, and the workbook's sheet. Found by default.
+        The separator (" " for any spaces), the encoding, and the workbook's sheet or the R file's table.
+        Found by default.
 
     Returns
     -------

@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['BLOCK', 'FLOAT', 'TEXT', 'LABEL', 'USUAL_GAPS', 'Body', 'occurrences', 'check_rows', 'Irregular', 'rows_in',
-           'is_empty', 'wrong_width', 'tidied', 'exact_floats', 'faithful', 'lost_its_text', 'parsed', 'joined',
-           'sure_mark', 'read_columns']
+           'is_empty', 'wrong_width', 'walked', 'tidied', 'exact_floats', 'faithful', 'lost_its_text', 'parsed',
+           'joined', 'sure_mark', 'read_columns']
 
 # %% ../../nbs/engine/reading/text.ipynb #9d66f311
 import csv
@@ -109,27 +109,33 @@ def wrong_width(row: list[str], line: int, width: int, sep: str) -> DataError:
     return DataError(f"Line {line} ({text!r}) has {fields}, and the header has {width}. {cure}")
 
 
-def tidied(body: Body, used: list[int], least: int) -> tuple[Body, Index]:
-    """A regular body of the `used` columns, and each row's line. Rows must have at least `least` fields."""
+def walked(body: Body, least: int, size: int | None = None) -> Iterator[tuple[int, list[str]]]:
+    """Each row in the first `size` bytes, with its line. Rows must have at least `least` fields."""
     padded = re.compile(rf'" +(?={re.escape(body.sep)}|$)')
-    source = (padded.sub('"', line) if '" ' in line else line for line in body.lines())
+    source = (padded.sub('"', line) if '" ' in line else line for line in body.lines(size))
     reader = csv.reader(source, delimiter=body.sep, skipinitialspace=True, strict=True)
-    out, lines, line = StringIO(), array("q"), body.line
-    write = csv.writer(out, lineterminator="\n").writerow
+    line = body.line
     try:
         for row in reader:
             if (row and row[0][:1].isalnum()) or not is_empty(row):
                 if len(row) != body.width and (len(row) < least or "".join(row[body.width :]).strip()):
                     raise wrong_width(row, line, body.width, body.sep)
-                write([row[k].replace("\n", " ") for k in used])
-                lines.append(line)
+                yield line, row
             line = body.line + reader.line_num
     except csv.Error as error:
         cure = "Look for a quote that is not closed, or one inside a cell that is not doubled."
         raise DataError(f"Line {line} cannot be split into fields ({error}). {cure}") from None
-    return Body(out.getvalue().encode(), 0, body.line, ",", len(used), tidy=True), np.array(
-        lines, dtype=np.intp
-    )
+
+
+def tidied(body: Body, used: list[int], least: int) -> tuple[Body, Index]:
+    """A regular body of the `used` columns, and each row's line."""
+    out, lines = StringIO(), array("q")
+    write = csv.writer(out, lineterminator="\n").writerow
+    for line, row in walked(body, least):
+        write([row[k].replace("\n", " ") for k in used])
+        lines.append(line)
+    tidy = Body(out.getvalue().encode(), 0, body.line, ",", len(used), tidy=True)
+    return tidy, np.array(lines, dtype=np.intp)
 
 # %% ../../nbs/engine/reading/text.ipynb #7fe78ad5
 FLOAT, TEXT, LABEL = np.dtype(float), np.dtype(object), pd.CategoricalDtype()
