@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+LOWEST := .venv-lowest
 NB ?= nbs
 STUDY := nbs/guide/simulation_study.ipynb
 
-.PHONY: demo lint quick test lab docs export outputs study
+.PHONY: demo lint quick test lowest lab docs export outputs study
 
 demo: .venv/has-package  ## Fit a bundled data set, print the summary, save demo.png
 	$(BIN)/icnpmle fit icnpmle/data/csv/cosmesis.csv --group treatment --plot demo.png --xlabel months
@@ -19,6 +20,9 @@ quick: lint  ## Lint, type-check and run the fast tests
 
 test: lint  ## The same, with every notebook, the export, the site, a browser and an installation
 	$(PYTEST)
+
+lowest: $(LOWEST)/has-package  ## Run the fast tests on the lowest versions that settings.ini allows
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not slow"
 
 lab: .venv/has-notebooks  ## Open the notebooks
 	$(BIN)/jupyter lab nbs/index.ipynb
@@ -48,4 +52,10 @@ $(BIN)/python:
 
 .venv/has-%: settings.ini setup.py | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+$(LOWEST)/has-package: settings.ini setup.py | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	sed -nE 's/^(files_|notebook_|test_)?requirements = //p' settings.ini | tr ' ' '\n' | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q -r $(LOWEST)/pins.txt -e .
 	touch $@

@@ -265,6 +265,7 @@ def test_cells_of_an_xls_file_that_only_look_filled(saved):
         ic.read_data(saved("xls", change=lambda sheet: sheet.merge(2, 3, 1, 1)))
 
 
+SHOWING = "><text:p>{}</text:p></table:table-cell>".format
 FORMULA = '<table:table-cell table:formula="of:=A1/2"'
 
 
@@ -276,17 +277,18 @@ FORMULA = '<table:table-cell table:formula="of:=A1/2"'
         (f"{FORMULA}/>", "B5 has a formula"),
         ("<table:covered-table-cell/>", "B5 is merged"),
         (
-            f'{FORMULA} office:value-type="string" office:string-value=""><text:p>#N/A</text:p></table:table-cell>',
+            f'{FORMULA} office:value-type="string" office:string-value=""' + SHOWING("#N/A"),
             "#N/A",
         ),
         (
-            f'{FORMULA} office:value-type="float" office:value="0"><text:p>Err:502</text:p></table:table-cell>',
+            f'{FORMULA} office:value-type="float" office:value="0"' + SHOWING("Err:502"),
             "Err:502",
         ),
     ],
 )
 def test_cells_of_an_ods_file_that_only_look_filled(saved, cell, outcome):
-    row = f'<table:table-row><table:table-cell office:value-type="float" office:value="0"/>{cell}</table:table-row>'
+    first = '<table:table-cell office:value-type="float" office:value="0"/>'
+    row = f"<table:table-row>{first}{cell}</table:table-row>"
     file = io.BytesIO()
     with zipfile.ZipFile(saved("ods")) as source, zipfile.ZipFile(file, "w") as target:
         for name in source.namelist():

@@ -54,7 +54,8 @@ def convention(rows: dict[str, Any], has_left: Any, has_right: Any) -> Closed:
     has_right = np.where(np.isnan(has_right), high, has_right == 1)
     if not departures(rows, has_left, has_right, "neither")[0]:
         return "neither"
-    return np.array(["neither", "right", "left", "both"], dtype=object)[2 * has_left + has_right]
+    each: Closed = np.array(["neither", "right", "left", "both"], dtype=object)[2 * has_left + has_right]
+    return each
 
 # %% ../../nbs/engine/data/closed.ipynb #e45e1dac
 def checked_closed(closed: Any, rows: dict[str, Any], lowered: Any = False) -> Closed:

@@ -75,7 +75,10 @@ def from_right_censored(time: ArrayLike, event: ArrayLike, **more: Any) -> dict[
 def per_subject(values: Any, name: str, subject: Index) -> Any:
     """The one value of a column, or row of a table, that each subject has, given each visit's subject."""
     if isinstance(values, pd.DataFrame):
-        found = {key: values[key].array[witnesses(labels(values[key], key), key, subject)] for key in values}
+        found = {
+            key: values[key].array[witnesses(labels(values[key], key), key, subject)]
+            for key in values.columns
+        }
         return pd.DataFrame(found, index=range(subject.max() + 1))
     column = labels(values, name)
     if name == "cause":

@@ -55,7 +55,7 @@ def batches(rows: Rows, time: Array) -> Index:
     """The number of each row's dish or batch."""
     n, subject = len(time), rows.pop("subject", None)
     if subject is not None:
-        refuse(pd.isna(subject), "`subject` is missing", "Fill it in for every row.")
+        refuse(np.asarray(pd.isna(subject)), "`subject` is missing", "Fill it in for every row.")
     for group in (None, rows.get("group")) if subject is not None else (rows.get("group"),):
         batch = crossed(n, subject, group)
         if not (twice := pd.Series(crossed(n, batch, time)).duplicated().to_numpy()).any():
@@ -73,7 +73,7 @@ def from_running_totals(rows: Rows) -> tuple[Rows, Index]:
     rows = {role: per_subject(values, role, batch) for role, values in rows.items()}
     total = np.array(rows.pop("total"), dtype=float)
     check_out_of(count, total[batch], "cumulative")
-    order, count = np.lexsort((time, batch)), np.round(count)
+    order, count = np.lexsort((time, batch)), count.round()
     same = np.diff(batch[order]) == 0
     since, before = np.full(len(time), -np.inf), np.zeros(len(time))
     since[order[1:][same]], before[order[1:][same]] = time[order[:-1][same]], count[order[:-1][same]]

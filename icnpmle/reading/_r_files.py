@@ -46,7 +46,7 @@ class Coded(NamedTuple):
 
 def r_labelled(values: Any, attrs: Mapping[str, Any]) -> Any:
     """A labelled column, without the values that it declares missing."""
-    column, found = r_column(values), attrs.get("labels")
+    column, found = r_column(values), attrs.get("labels", ())
     column = column.mask(column.isin(list(attrs.get("na_values", ()))))
     if "na_range" in attrs:
         column = column.mask(column.between(*attrs["na_range"]))
