@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
-LOWEST := .venv-lowest
+LOWEST := build/lowest
 NB ?= nbs
 STUDY := nbs/guide/simulation_study.ipynb
 

@@ -86,7 +86,7 @@ def everything(n_jobs):
     ]
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading"])
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_a_seed_gives_one_result_for_any_number_of_workers(backend):
     with joblib.parallel_config(backend=backend):
         assert everything(2) == everything(1)

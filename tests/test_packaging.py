@@ -66,4 +66,5 @@ def test_readme_example_runs(tmp_path):
 def test_import_loads_nothing_that_only_some_calls_need():
     modules = run(sys.executable, "-c", "import sys, icnpmle; print(*sys.modules)").split()
     slow = {"matplotlib", "ipywidgets", "nbdev", "joblib", "tqdm", "openpyxl", "scipy.stats", "scipy.signal"}
+    slow |= {"pyreadstat", "rdata", "python_calamine", "xlrd"}
     assert "icnpmle" in modules and not slow.intersection(modules)

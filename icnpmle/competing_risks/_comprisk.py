@@ -97,8 +97,8 @@ def write_comprisk(
     """
     if not isinstance(fit, CompetingRisksFit):
         raise ValueError(f"`fit` must come from fit_competing_risks, not be a {type(fit).__name__}.")
-    if fit.data.closed != "right":
-        raise DataError(f"comprisk's tables need data with closed='right', not {fit.data.closed!r}.")
+    if np.any(fit.data.closed != "right"):
+        raise DataError("comprisk's tables need data with closed='right' in every row.")
     labels, counts = numbered(fit.causes, causes), tally(fit.data)
     sets, unseen = (
         dict(zip(fit.causes, uniqueness_sets(counts), strict=True)),

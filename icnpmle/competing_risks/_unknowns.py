@@ -16,7 +16,7 @@ from ..base._types import Array, Index
 from ..data._display import distinct
 from ..data._intervals import IntervalData
 from ..estimates._smooth import refuse_entry
-from ..numerics._ranks import cuts
+from ..numerics._ranks import closed_in, cuts
 from ..numerics._turnbull_intervals import turnbull_intervals
 
 # %% ../../nbs/engine/competing_risks/unknowns.ipynb #5ef992f5
@@ -72,7 +72,9 @@ def tally(data: IntervalData) -> CompetingTally:
     )
     refuse(counted & tiny, "`weights` is below 1e-14 of the total", cure, weights=data.weights)
     left, right = np.append(data.left[counted], -np.inf), np.append(data.right[counted], np.inf)
-    times, _, opens, closes = cuts(left, right, None, data.closed)
+    times, _, opens, closes = cuts(
+        left, right, None, closed_in(data.closed, np.append(np.flatnonzero(counted), 0))
+    )
     shape = len(labels) + 1, 2 * len(times), 2 * len(times)
     rows = codes[counted] % shape[0], np.maximum(opens[:-1], START), closes[:-1]  # the censored sort last
     keys, kind = np.unique(np.ravel_multi_index(rows, shape), return_inverse=True)

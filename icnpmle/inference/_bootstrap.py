@@ -39,7 +39,7 @@ def whole_weights(data: IntervalData, purpose: str) -> Any:
 def refit_resample(fit: Any, rng: np.random.Generator) -> Attempt[Any]:
     """Fit one resample with the settings of `fit`."""
     data, weights = fit.data, resampled_weights(fit.data.weights, rng)
-    drawn = IntervalData(**data._columns() | {"weights": weights}, closed=data.closed)
+    drawn = IntervalData(**{"closed": data.closed} | data._columns() | {"weights": weights})
     nothing: Any = None  # keep no copy of the resample
     return attempt(lambda: replace(refit(fit, drawn), data=nothing))
 

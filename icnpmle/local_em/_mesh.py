@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base._types import Array, Index
+from ..numerics._ranks import Closed, included
 
 # %% ../../nbs/engine/local_em/mesh.ipynb #8c61eae9
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Mesh:
         return np.asarray(p / p.sum())
 
 # %% ../../nbs/engine/local_em/mesh.ipynb #11f470f9
-def spans(mesh: Mesh, left: Array, right: Array, closed: str = "right") -> tuple[Array, Array]:
+def spans(mesh: Mesh, left: Array, right: Array, closed: Closed = "right") -> tuple[Array, Array]:
     """The positions between which each row lies, at least one cell apart."""
     a, b = mesh.position(left), mesh.position(right)
     middle = np.clip((a + b) / 2, 1.5, mesh.size + 0.5)
@@ -50,8 +51,17 @@ def spans(mesh: Mesh, left: Array, right: Array, closed: str = "right") -> tuple
         a = np.where(mesh.tails[0] & (left < mesh.start), 0, a)
         b = np.where(mesh.tails[1] & (right > mesh.end), mesh.size + 2, b)
     else:
-        a = np.searchsorted(mesh.points, left, "right" if closed == "right" else "left").astype(float) + 1
-        b = np.searchsorted(mesh.points, right, "left" if closed == "left" else "right").astype(float) + 1
+        has_left, has_right = included(closed)
+        a = (
+            np.searchsorted(mesh.points, np.where(has_left, left, np.nextafter(left, np.inf))).astype(float)
+            + 1
+        )
+        b = (
+            np.searchsorted(mesh.points, np.where(has_right, np.nextafter(right, np.inf), right)).astype(
+                float
+            )
+            + 1
+        )
         a[mesh.boundaries[0] & (left <= mesh.points[0])] = 1  # a point on a boundary is never left out
         b[mesh.boundaries[1] & (right >= mesh.points[-1])] = mesh.size + 1
         middle = np.floor(middle) + 0.5

@@ -18,6 +18,7 @@ from ._polygon import Polygon, join_up
 from ._setting import LocalEMSetting, default_mesh, starting_masses
 from ._smoother import Smoother
 from ._solvers import LocalEMRun, hybrid_steps
+from ..numerics._ranks import Closed
 from ..numerics._turnbull_intervals import turnbull_intervals
 
 # %% ../../nbs/engine/local_em/scores.ipynb #71eed97c
@@ -29,6 +30,7 @@ class BandwidthTrials:
     left: Array
     right: Array
     test: Array
+    closed: Closed
 
 # %% ../../nbs/engine/local_em/scores.ipynb #cdb91a2c
 def innermost_trials(setting: LocalEMSetting) -> BandwidthTrials:
@@ -44,7 +46,8 @@ def innermost_trials(setting: LocalEMSetting) -> BandwidthTrials:
     low, high = found.left[kept], found.right[kept]
     alpha = (found.first[:, None] <= kept) & (kept < found.stop[:, None])
     leaving = rows_that_leave(setting.left, setting.right, low, high, alpha)
-    return BandwidthTrials(setting.w * ~leaving.T, low, high, np.eye(len(kept)))
+    closed = setting.closed if isinstance(setting.closed, str) else "right"
+    return BandwidthTrials(setting.w * ~leaving.T, low, high, np.eye(len(kept)), closed)
 
 # %% ../../nbs/engine/local_em/scores.ipynb #8a8ebd70
 def kfold_trials(setting: LocalEMSetting, rng: np.random.Generator, folds: int = 5) -> BandwidthTrials:
@@ -53,7 +56,7 @@ def kfold_trials(setting: LocalEMSetting, rng: np.random.Generator, folds: int =
     test = test[test.any(axis=1)]
     if len(test) < 2:
         raise DataError("Cross-validation needs more subjects. Give `bandwidth` as a number, or 'plugin'.")
-    return BandwidthTrials(np.maximum(setting.w - test, 0), setting.left, setting.right, test)
+    return BandwidthTrials(np.maximum(setting.w - test, 0), setting.left, setting.right, test, setting.closed)
 
 # %% ../../nbs/engine/local_em/scores.ipynb #5e18add2
 def coarsened(setting: LocalEMSetting, mesh: Mesh) -> tuple[Overlaps, Index]:
@@ -77,7 +80,7 @@ def score(
     extent = setting.extent
     mesh = setting.given or default_mesh(extent, h, setting.kernel, fineness=(2, 3, 5)[setting.degree])
     (rows, became), smoother = (coarsened(setting, mesh), Smoother(mesh, h, setting.degree, setting.kernel))
-    held = Overlaps(*spans(mesh, trials.left, trials.right, setting.closed), mesh.size + 2)
+    held = Overlaps(*spans(mesh, trials.left, trials.right, trials.closed), mesh.size + 2)
     inside = (trials.left >= mesh.start) & (trials.right <= mesh.end)
     share = np.where(trials.left == trials.right, 1, trials.right - trials.left) / mesh.width
     share = np.where(inside & (trials.right - trials.left < mesh.width), share, 1)  # undo the widening

@@ -13,6 +13,7 @@ from ..base._types import Array, Mask
 from ..data._intervals import IntervalData
 from ._hazards import hazard_gradient, hazard_loglik, survival_odds, upper_bound
 from ..numerics._jumps import jumps_from_masses, masses_from_jumps
+from ..numerics._ranks import closed_in
 from ..numerics._runs import Runs, merged
 from ..numerics._turnbull_intervals import TurnbullIntervals, turnbull_intervals
 
@@ -100,7 +101,9 @@ class NPMLEModel:
     def __init__(self, data: IntervalData) -> None:
         rows = slice(None) if data.weights.all() else data.weights > 0
         entry = None if data.entry is None else data.entry[rows]
-        self.intervals = found = turnbull_intervals(data.left[rows], data.right[rows], entry, data.closed)
+        self.intervals = found = turnbull_intervals(
+            data.left[rows], data.right[rows], entry, closed_in(data.closed, rows)
+        )
         self.m, self.w, self.bounded = len(found), data.weights[rows], np.isfinite(data.right[rows])
         self.c = known_survivors(found, self.w)
         self.free = self.c > 0

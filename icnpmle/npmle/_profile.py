@@ -29,6 +29,7 @@ from icnpmle.npmle._likelihood_ratio import (
 from ._model import NPMLEPoint, free_problem, known_survivors
 from ._newton import first_guess, newton
 from ..numerics._monitor import Monitor
+from ..numerics._ranks import closed_in
 from ..numerics._turnbull_intervals import TurnbullIntervals, turnbull_intervals
 
 if TYPE_CHECKING:
@@ -40,7 +41,8 @@ def cut_at(data: IntervalData, since: float, t: float) -> tuple[TurnbullInterval
     rows = data.weights > 0
     entry = np.full(rows.sum(), -np.inf) if data.entry is None else data.entry[rows]
     left, right = np.append(data.left[rows], [since, t]), np.append(data.right[rows], [np.inf, np.inf])
-    found = turnbull_intervals(left, right, np.append(entry, [since, t]), data.closed)
+    closed = closed_in(data.closed, np.append(np.flatnonzero(rows), [0, 0]))  # any will do for the two
+    found = turnbull_intervals(left, right, np.append(entry, [since, t]), closed)
     real = TurnbullIntervals(
         found.left, found.right, found.left_closed, found.entered[:-2], found.first[:-2], found.stop[:-2]
     )
