@@ -17,7 +17,11 @@ from ..base._errors import shown
 from ..base._types import Array, Index, Mask
 from ..data._display import as_text, axes_or_new
 from ..estimates._fit import Curve, elementwise
-from ..estimates._staircase import Staircase, draw_staircase, plot_origin, total_by
+from ..estimates._follow_up import span, under_observation
+from ..estimates._handful import handful_notes
+from ..estimates._staircase import Staircase, draw_staircase, total_by
+from ..estimates._table_times import supported_times
+from ..estimates._time_axis import axis_start, finish_time_axis, named
 from ..numerics._jumps import jumps_from_masses
 
 if TYPE_CHECKING:
@@ -77,7 +81,8 @@ def legend_names(causes: tuple[Hashable, ...], only: int | None, label: object) 
     """What to call each cause that is drawn, by its place."""
     if only is not None:
         return {only: as_text(causes[only] if label is None else label)}
-    return {k: as_text(cause if label is None else f"{label}: {cause}") for k, cause in enumerate(causes)}
+    names = causes if label is None else [f"{named('group', label)}: {named('cause', c)}" for c in causes]
+    return dict(enumerate(map(as_text, names)))
 
 # %% ../../nbs/engine/competing_risks/result.ipynb #49f2dcff
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -106,17 +111,26 @@ class CompetingSummary(Curve):
         return self._support.cumhazard(False, t)
 
     def _facts(self) -> dict[str, str]:
-        support, count = self._support, len(self.causes)
-        totals = np.bincount(support.cause, support.mass, count + 1)
-        shares = [f"{label}: {total:.4g}" for label, total in zip(self.causes[:10], totals, strict=False)]
-        more = f"; and {count - 10:,} more" if count > 10 else ""
-        return {
+        support, count, times = self._support, len(self.causes), supported_times(self.data)
+        facts = {
             "method": self.method,
             "gap": f"{self.gap:.2g} (the maximum log-likelihood is at most this much higher)",
             "cells with mass": f"{len(support.mass):,}",
-            f"incidence by {support.end:.10g}": ("; ".join(shares) or "no events") + more,
-            "later, cause unknown": f"{totals[-1]:.4g}",
         }
+        more = f"; and {count - 10:,} more" if count > 10 else ""
+        for t, observed in zip(times[:, None], under_observation(self.data, times), strict=True):
+            shares = []
+            for k, label in enumerate(self.causes[:10]):
+                least, most = (support.incidence(k, early, t)[0] for early in (False, True))
+                shares.append(f"{named('cause', label)}: {span(least, most, '.4g')}")
+            text = ("; ".join(shares) or "no events") + more
+            facts[f"incidence by {t[0]:.12g}"] = f"{text} ({observed:,.10g} under observation)"
+        return facts
+
+    def _notes(self) -> list[str]:
+        times, place = np.unique(self._support.right, return_inverse=True)
+        jumps = jumps_from_masses(np.bincount(place, self._support.mass).astype(float))
+        return handful_notes(self.data, times, jumps, has_given=False)
 
 # %% ../../nbs/engine/competing_risks/result.ipynb #69235536
 class CompetingCurves(CompetingSummary):
@@ -188,6 +202,8 @@ class CompetingRisksFit(CompetingCurves):
         kind: str = "cif",
         cause: Hashable = None,
         label: object = None,
+        logx: bool = False,
+        at_risk: bool = False,
         **style: Any,
     ) -> "Axes":
         """Draw the cumulative incidences, and return the Axes.
@@ -202,13 +218,16 @@ class CompetingRisksFit(CompetingCurves):
             Draw only this cause.
         label : str, optional
             This fit's name in the legend. It is followed by the cause, unless `cause` is given.
+        logx, at_risk : bool
+            Whether the time axis is logarithmic, and whether the number under observation is beneath it.
         **style
             Passed to `Axes.step`, or to `Axes.stackplot`.
         """
         if kind not in ("cif", "stacked"):
             raise ValueError(f"`kind` must be 'cif' or 'stacked', not {kind!r}.")
         names = legend_names(self.causes, None if cause is None else self._place(cause), label)
-        ax, origin = axes_or_new(ax), plot_origin(self.data.left, self.data.right)
+        origin, ax = axis_start(self.data, logx), axes_or_new(ax)
+        finish_time_axis(ax, self.data, logx=logx, at_risk=at_risk, label=label)
         if kind == "stacked":
             draw_stack(ax, self._support, names, origin, **style)
         else:
