@@ -12,7 +12,7 @@ TIMES = [0.5, 1.5, 2.5, 3.5, 4.5]
 
 
 def study(words, seed=1, n=60):
-    """Rows on a grid, and the same rows as (left, right] with their ends moved a little where they must be."""
+    """Rows on a grid, and the same rows as (left, right] with some ends moved a little."""
     rng = np.random.default_rng(seed)
     left = rng.integers(1, 5, n).astype(float)
     right, closed = left + rng.choice([0, 1, 2, inf], n), rng.choice(words, n)

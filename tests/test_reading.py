@@ -185,6 +185,7 @@ REFUSED = [
     ("Title\n\nl,r\n0,1\n\n2,soon\n", {}, r"line 6 \(right='soon'\)"),
     ('l,r,x\n0,1,"a\nb"\n5,2,\n', {}, "`left` is after `right` in line 4"),
     ("l,r\n0,#N/A\n", {}, "#N/A"),
+    ("l,r,group\n0,1,#REF!\n", {}, "`group` is a spreadsheet's error"),
     ("l,r\n0,TRUE\n0,FALSE\n", {}, "TRUE"),
     ("l,r\n0,1_0\n", {}, "1_0"),
     ("l,r\n0,10²\n", {}, "10²"),
@@ -347,6 +348,8 @@ def test_a_large_file_keeps_every_digit_and_line(tmp_path, monkeypatch, options)
     found = ic.read_data(path).to_frame()
     for name in table:
         assert_array_equal(found[name], table[name])
+    table.drop(columns="weights").assign(age=50).to_csv(path, **options)
+    assert len(ic.read_data(path)) == 3000
     table.loc[2500, "weights"] = -1
     table.to_csv(path, **options)
     with pytest.raises(ic.DataError, match="line 2502 "):

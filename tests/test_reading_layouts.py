@@ -221,6 +221,11 @@ def test_a_day_without_a_count():
     assert rows(data) == [(-inf, 1, 2), (1, 3, 3), (3, inf, 4)]
 
 
+def test_a_slip_in_a_dish_s_label():
+    with pytest.warns(ic.DataWarning, match="only one count"):
+        read("id,time,up\nA,1,2\nA,2,3\nB,1,0\nB,2,4\n8,3,5\n", cumulative="up", total=9)
+
+
 RUNNING = {"cumulative": "up", "total": 9}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base._errors import DataError, refuse
+from ..base._errors import DataError, DataWarning, refuse, shown, warn
 from ..base._types import Array, Index
 from ..data._columns import labels
 from ..data._layouts import finite_times, per_subject
@@ -79,7 +79,15 @@ def from_running_totals(rows: Rows) -> tuple[Rows, Index]:
     since[order[1:][same]], before[order[1:][same]] = time[order[:-1][same]], count[order[:-1][same]]
     cure = "Correct it, since it is a running total. If each row is a new sample, pass positive= instead."
     refuse(count < before, "`cumulative` falls", cure, time=time, cumulative=count, before=before)
-    last = order[np.append(~same, True)]
+    last, sizes = order[np.append(~same, True)], np.bincount(batch)
+    if (
+        sizes.max() > 1
+        and (lone := (sizes == 1) & (count[last] < total)).any()
+        and lone.sum() < len(lone) / 2
+    ):
+        when = ", ".join(map(shown, time[last][lone][:3]))
+        cure = "Each adds its own total to the subjects, so check that its label is not a slip."
+        warn(f"{lone.sum()} of the dishes or batches had only one count (at {when}). {cure}", DataWarning)
     found = {
         "left": np.append(since, time[last]),
         "right": np.append(time, np.full(len(last), np.inf)),

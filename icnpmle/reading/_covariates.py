@@ -22,11 +22,6 @@ from ._tables import Table
 def typed(spelt: Spellings, missing: Collection[Any], asked: Asked, point: bool) -> Any:
     """A column of cells as numbers, truth values, dates or text."""
     texts = [plain(cell) if isinstance(cell, str) else "" for cell in spelt.cells]
-    spelt.refuse(
-        [bool(re.fullmatch(r"#(n/a|[a-z/0]+[!?])", t)) for t in texts],
-        "is a spreadsheet's error",
-        "Correct the cell, or empty it.",
-    )
     words = {word for word in missing if isinstance(word, str) and readings(word, ()) == (None, None)}
     pairs = [
         (None, None)

@@ -19,7 +19,7 @@ from ._cells import BLANK, Spellings, as_flag, plain
 # %% ../../nbs/engine/reading/detection.ipynb #9524c0bd
 LIMIT = r"(?:l?lo[dq]|[mi]?dl|[mp]?ql|m?rl|lor|(?:the )?(?:detection|quantif|report|limit)[a-z ]*)"
 BELOW = re.compile(
-    rf"n[./ ]?d|b[.]?d[.]?l|bd|bql|blq|blo[dq]|l?lo[dq]|<|(?:<=?|≤|below|under) ?{LIMIT}"
+    rf"n[./ ]?d|b[.]?d[.]?l|bd|bld|bql|blq|blo[dq]|l?lo[dq]|<|(?:<=?|≤|below|under) ?{LIMIT}"
     r"|(?:not|non|un)[- ]?detect(?:ed|able|s)?"
 )
 ABOVE = re.compile(rf"tntc|alq|aql|(?:>=?|≥|above|over) ?(?:u?lo[dq]|{LIMIT})")

@@ -92,7 +92,7 @@ def tiles(left: Array, right: Array, lot: Index) -> bool:
         return False
     opens, closes = pd.MultiIndex.from_arrays([lot, left]), pd.MultiIndex.from_arrays([lot, right])
     wide = left < right
-    if 3 * (closes.isin(opens[wide]) | (wide & opens.isin(closes))).sum() >= 2 * len(lot):
+    if (closes.isin(opens[wide]) | (wide & opens.isin(closes))).mean() >= (0.66 if len(lot) > 15 else 0.81):
         return True
     steps = (left[1:] - right[:-1])[same]
     steps = steps[np.isfinite(steps)]

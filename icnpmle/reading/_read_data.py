@@ -43,7 +43,7 @@ def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
             table, about = package_table(data[:], kind, asked)
         else:
             table, about = text_table(data, asked)
-    return interpret(table, asked, about + remark)
+        return interpret(table, asked, about + remark)
 
 # %% ../../nbs/engine/reading/read_data.ipynb #629ed48e
 def read_data(

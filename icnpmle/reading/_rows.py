@@ -82,7 +82,8 @@ def plausible_cutoff(columns: dict[str, Any], table: Table, asked: Asked) -> boo
     with suppress(DataError):
         if "right" in columns:
             times = read_times(columns, asked, table.point)
-            return bool((np.fmin(times["right"], np.inf) <= times["cutoff"]).all())
+            empty = np.isnan(times["left"]) & np.isnan(times["right"])
+            return bool((empty | (np.fmin(times["right"], np.inf) <= times["cutoff"])).all())
     return False
 
 # %% ../../nbs/engine/reading/rows.ipynb #c4c96eac
