@@ -1,5 +1,6 @@
 """The log-concave NPMLE: optimality, derivatives, invariances and awkward data."""
 
+import gc
 import pickle
 import runpy
 import tracemalloc
@@ -13,7 +14,7 @@ from scipy import optimize, special
 
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
-from icnpmle.logconcave import _fit, _newton
+from icnpmle.logconcave import _fit, _newton, _problem, _search
 from icnpmle.logconcave._derivatives import LogConcaveState
 from icnpmle.logconcave._ends import with_end
 from icnpmle.logconcave._hessian import LogConcaveQuadratic
@@ -249,3 +250,45 @@ def test_the_head_start_changes_the_effort_and_not_the_maximum(design, support, 
     monkeypatch.setitem(_fit.METHODS, "auto", (first_guess, *_fit.METHODS["auto"][1:]))
     cold = ic.fit_logconcave(data, support=support)
     assert warm.loglik == approx(cold.loglik, abs=1e-4) and warm.n_iter < cold.n_iter
+
+
+@each_design
+def test_a_large_fit_is_lean_and_frees_its_arrays_at_once(design):
+    data = design(100_000, rng=1)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        fit, (kept, peak) = ic.fit_logconcave(data), tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert fit.converged and peak < 400 * len(data) and kept < 8 * len(data)
+    assert fit.loglik == approx(loglik_from_curves(fit), abs=1e-6)
+
+
+@each_design
+@pytest.mark.parametrize("method", ["auto", "active_set"])
+def test_the_economies_of_a_large_problem_do_not_change_the_maximum(design, method, monkeypatch):
+    data = design(4000 if method == "auto" else 200, rng=3)
+    plain = ic.fit_logconcave(data, method=method)
+    monkeypatch.setattr(_problem, "LARGE", 100)
+    assert problem_of(data).large
+    lean = ic.fit_logconcave(data, method=method)
+    assert lean.converged and lean.loglik == approx(plain.loglik, abs=1e-4)
+
+
+def test_a_rehearsal_spares_detours_on_the_true_rows(monkeypatch):
+    monkeypatch.setattr(_problem, "LARGE", 5000)
+    data, detour, on_true_rows = ic.simulate.visits(10_000, rng=1), _search.detour, []
+
+    def noted(home, *more):
+        on_true_rows.append(home.point.problem.large)
+        return detour(home, *more)
+
+    monkeypatch.setattr(_search, "detour", noted)
+    rehearsed, spared = ic.fit_logconcave(data), on_true_rows.count(False)
+    made = on_true_rows.count(True)
+    on_true_rows.clear()
+    monkeypatch.setattr(_search.LogConcaveRehearsal, "heads_home", lambda *_: False)
+    assert ic.fit_logconcave(data).loglik == approx(rehearsed.loglik, abs=1e-6)
+    assert spared > 0 and made + spared == len(on_true_rows)

@@ -115,7 +115,8 @@ def fitted(
     low, high, origin, caveat = float(right.min()), float(left.max()), 0.0, ""
     if low < high:
         origin = low if high - low < 1e-3 * abs(low) else 0.0
-        shape, rows, converged = solve(left - origin, right - origin, w, method, tol, max_iter)
+        left, right = left - origin, right - origin
+        shape, rows, converged = solve(left, right, w, method, tol, max_iter)
     else:
         shape, loglik, caveat = any_maximum(left, right, w)
         rows, converged, caveat = [(loglik, 0, 0, 0)], True, f"{caveat} The shape of this fit is arbitrary."

@@ -48,8 +48,9 @@ def constraints(model: LogConcaveQuadratic, free: Mask, low: Array, high: Array)
 # %% ../../nbs/engine/logconcave/newton.ipynb #d87bc5ed
 def round_basis(model: LogConcaveQuadratic, free: Mask, damping: float) -> Array:
     """Directions, as columns, in which the damped model, made concave, has the identity as its matrix."""
-    curvature, ends = model.observed + damping * model.complete, [-2, -1]
-    curvature[ends, ends] = np.abs(curvature[ends, ends]) * (1 + damping) + 0.1 * np.abs(model.gradient[-2:])
+    curvature = model.observed + damping * model.complete
+    for end in -2, -1:
+        curvature[end, end] = abs(curvature[end, end]) * (1 + damping) + 0.1 * abs(model.gradient[end])
     sizes = np.concatenate([model.nodes[1:] - model.nodes[:-1], model.bends, [1, 1]])
     floor = 1e-6 * np.abs(model.complete.diagonal()) + sizes * (0.01 * np.abs(model.gradient) + 1e-20 * sizes)
     use = free[:-2]
