@@ -17,7 +17,7 @@ from ..data._display import as_text, axes_or_new
 from ..estimates._fit import Distribution, elementwise
 from ..estimates._smooth import finished
 from ..estimates._staircase import Staircase, draw_staircase, plot_origin
-from ._profile import draw_confidence, quantile_table, survival_table
+from ._limits import LimitRequest, draw_confidence, quantile_table, survival_table
 from ..numerics._jumps import masses_from_jumps
 
 if TYPE_CHECKING:
@@ -100,7 +100,11 @@ class StepFit(Distribution):
 class ProfiledFit(StepFit):
     """The NPMLE's confidence intervals."""
 
-    def confint(self, t: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+    def _request(self, level: float, critical: str) -> LimitRequest:
+        start = self._whole if self.method == "auto" and self.converged else None
+        return LimitRequest(self, self._condition, start, level, critical)
+
+    def confint(self, t: ArrayLike, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
         """Pointwise confidence intervals for the survival function, by profile likelihood.
 
         Parameters
@@ -108,31 +112,35 @@ class ProfiledFit(StepFit):
         t : float or array_like
             Times.
         level : float
-            The confidence level. With irregular visits the intervals cover more often than this.
+            The confidence level.
+        critical : {"auto", "chi2"}
+            "auto" chooses the critical value from how the data were observed near each time. "chi2" takes
+            the chi-square quantile, which is wider than it need be when the visits are irregular.
 
         Returns
         -------
         pandas.DataFrame
-            `lower`, `estimate` and `upper`, indexed by time.
+            `lower`, `estimate` and `upper`, indexed by time. `attrs["critical_values"]` has each row's value.
         """
-        return survival_table(self, self._condition, t, level)
+        return survival_table(self._request(level, critical), t)
 
-    def ppf_confint(self, q: ArrayLike = 0.5, level: float = 0.95) -> pd.DataFrame:
+    def ppf_confint(self, q: ArrayLike = 0.5, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
         """Confidence intervals for the median or other quantiles: the times whose `confint` allows 1 - q.
 
         Parameters
         ----------
         q : float or array_like
             Probabilities strictly between 0 and 1.
-        level : float
-            The confidence level.
+        level, critical : float and str
+            As for `confint`.
 
         Returns
         -------
         pandas.DataFrame
             `lower`, `estimate` and `upper`, indexed by q. A limit that the data do not set is infinite.
+            `attrs["critical_values"]` has the values at each row's two limits.
         """
-        return quantile_table(self, self._condition, q, level)
+        return quantile_table(self._request(level, critical), q)
 
 # %% ../../nbs/engine/npmle/result.ipynb #3c756fac
 class NPMLEFit(ProfiledFit):
@@ -181,6 +189,7 @@ class NPMLEFit(ProfiledFit):
         kind: str = "sf",
         ci: bool = False,
         level: float = 0.95,
+        critical: str = "auto",
         label: object = None,
         **style: Any,
     ) -> "Axes":
@@ -192,8 +201,10 @@ class NPMLEFit(ProfiledFit):
             Where to draw. The default is a new figure.
         kind : {"sf", "cdf"}
             Which function.
-        ci, level : bool and float
-            Whether to shade pointwise confidence intervals, and at what level.
+        ci : bool
+            Whether to shade pointwise confidence intervals.
+        level, critical : float and str
+            As for `confint`.
         label : str, optional
             The curve's name in the legend.
         **style
@@ -208,5 +219,5 @@ class NPMLEFit(ProfiledFit):
             ax, self._stairs, origin, kind, label=None if label is None else as_text(label), **style
         )
         if ci:
-            draw_confidence(ax, self, self._condition, origin, level, kind, color)
+            draw_confidence(ax, self._request(level, critical), origin, kind, color)
         return finished(ax, kind, legend=label is not None)
