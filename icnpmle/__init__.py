@@ -19,8 +19,9 @@ from .competing_risks._fit import fit_competing_risks
 from .competing_risks._result import CompetingRisksFit
 from .data._intervals import IntervalData
 from .inference._bootstrap import Bootstrap, bootstrap
+from .inference._groups import plot_groups
 from .inference._logconcavity import LogConcavityResult, logconcavity_test
-from .inference._logrank import LogrankResult, logrank_test, plot_groups
+from .inference._logrank import LogrankResult, logrank_test
 from .inference._study import simulation_study
 from .local_em._fit import fit_local_em
 from .local_em._result import LocalEMFit

@@ -68,7 +68,8 @@ def test_smooth_estimators(command, name, options, settings):
     )
     assert command(line)[0] == 0
     fit = getattr(ic, f"fit_{name.replace('-', '_')}")(ic.datasets.load_cosmesis(), **settings)
-    assert_allclose(pd.read_csv("out.csv").iloc[0], [12, fit.sf(12), fit.pdf(12), fit.hazard(12)])
+    watched = ((fit.data.left >= 12) | ((fit.data.right >= 12) & (fit.data.right < 1e9))).sum()
+    assert_allclose(pd.read_csv("out.csv").iloc[0], [12, fit.sf(12), fit.pdf(12), fit.hazard(12), watched])
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from ..base._types import Array, Index, Mask
 from ..data._display import as_text, axes_or_new
 from ..estimates._fit import Curve, elementwise
 from ..estimates._follow_up import span, under_observation
-from ..estimates._handful import handful_notes
+from ..estimates._handful import handful_notes, rare_cause_notes
 from ..estimates._staircase import Staircase, draw_staircase, total_by
 from ..estimates._table_times import supported_times
 from ..estimates._time_axis import axis_start, finish_time_axis, named
@@ -130,7 +130,10 @@ class CompetingSummary(Curve):
     def _notes(self) -> list[str]:
         times, place = np.unique(self._support.right, return_inverse=True)
         jumps = jumps_from_masses(np.bincount(place, self._support.mass).astype(float))
-        return handful_notes(self.data, times, jumps, has_given=False)
+        support, seen = self._support, np.isfinite(self._support.right)
+        names = np.array([named("cause", label) for label in self.causes], object)[support.cause[seen]]
+        overall = handful_notes(self.data, times, jumps, has_given=False)
+        return overall or rare_cause_notes(self.data, support.right[seen], support.mass[seen], names)
 
 # %% ../../nbs/engine/competing_risks/result.ipynb #69235536
 class CompetingCurves(CompetingSummary):

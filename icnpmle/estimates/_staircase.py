@@ -52,6 +52,11 @@ class Staircase:
     def cumhazard(self, t: Array) -> Array:
         return total_by(t, self.right, self.jumps)
 
+    def ppf(self, q: Array) -> Array:
+        drops = masses_from_jumps(self.jumps) > 0
+        cdf = -np.expm1(-self.jumps.cumsum()[drops])
+        return self.right[drops][np.searchsorted(cdf[:-1], np.where(q < 1, q * (1 - 1e-10), 2))]
+
     def most_cumhazard(self, t: Array) -> Array:
         return total_by(t, self.begins, np.where(self.unpassed, np.inf, self.jumps))
 
