@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base._checks import positive_number, whole_number
 from ..base._errors import ConvergenceWarning, warn
+from ..base._running import running, tick
 from ..base._types import Array
 from ._icm import competing_icm
 from ._likelihood import CompetingPoint
@@ -51,6 +52,7 @@ def follow(
     began, rows = perf_counter(), []
     for point, error in islice(path, max_iter):
         rows.append((point.loglik, point.gap, error, perf_counter() - began))
+        tick()
     return point, dict(zip(("loglik", "gap", "fenchel", "seconds"), np.transpose(rows), strict=True))
 
 
@@ -78,6 +80,7 @@ def warn_unfinished(fit: CompetingRisksFit, max_iter: int) -> None:
     )
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #b85d386a
+@running("competing risks")
 def fit_competing_risks(
     data: IntervalData, method: str = "auto", *, tol: float | None = None, max_iter: int | None = None
 ) -> CompetingRisksFit:

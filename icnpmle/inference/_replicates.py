@@ -6,13 +6,13 @@ __all__ = ['Result', 'Seed', 'replicate', 'Attempt', 'attempt', 'survivors']
 # %% ../../nbs/engine/inference/replicates.ipynb #3dea1d63
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..base._errors import ConvergenceWarning, collected_warnings, warn
+from ..base._running import counted, watched
 
 Result = TypeVar("Result")
 Seed = np.random.Generator | int | None
@@ -24,16 +24,16 @@ def replicate(
     """The results of `task` on `count` independent generators, which depend on `rng` alone."""
     from joblib import Parallel, delayed, wrap_non_picklable_objects
     from joblib.parallel import get_active_backend
-    from tqdm.auto import tqdm
 
     seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2).tolist()).spawn(count)
-    bar = partial(tqdm, desc=name, total=count, leave=False, disable=None, delay=2)
-    if not get_active_backend()[0].supports_return_generator:
-        # This is the multiprocessing backend, which cannot pickle a lambda either.
+    streams = get_active_backend()[0].supports_return_generator
+    if not streams:  # the multiprocessing backend, which cannot pickle a lambda either
         task = wrap_non_picklable_objects(task, keep_wrapper=False)
-        return list(Parallel(n_jobs)(delayed(task)(np.random.default_rng(seed)) for seed in bar(seeds)))
     calls = (delayed(task)(np.random.default_rng(seed)) for seed in seeds)
-    return list(bar(Parallel(n_jobs, return_as="generator")(calls)))
+    with watched(name, count) as progress:
+        if streams:
+            return list(counted(Parallel(n_jobs, return_as="generator")(calls), progress))
+        return list(Parallel(n_jobs)(counted(calls, progress)))
 
 # %% ../../nbs/engine/inference/replicates.ipynb #e64707b5
 @dataclass(frozen=True)

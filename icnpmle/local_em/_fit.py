@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base._checks import is_number, positive_number, whole_number
 from ..base._errors import ConvergenceWarning, warn
+from ..base._running import running
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
 from ..estimates._smooth import refuse_entry
@@ -109,6 +110,7 @@ def check_options(bandwidth: object, degree: object, kernel: object, solver: obj
         raise ValueError("`start` must have a `cdf` method, as a SciPy distribution or an earlier fit does.")
 
 # %% ../../nbs/engine/local_em/fit.ipynb #104224db
+@running("local EM")
 def fit_local_em(
     data: IntervalData,
     bandwidth: float | str = "cv",

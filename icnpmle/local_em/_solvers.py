@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..base._running import tick
 from ..base._types import Array
 from ._krylov import krylov_solve, largest_eigenvalue
 from ._newton import growth_factors, newton_direction
@@ -37,6 +38,7 @@ class LocalEMRun:
         self.point = point
         self.changes.append(point.change)
         self.by_newton.append(by_newton)
+        tick()
 
 
 def plain_steps(run: LocalEMRun, count: float = np.inf) -> None:

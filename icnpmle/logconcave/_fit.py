@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base._checks import positive_number, whole_number
 from ..base._errors import ConvergenceWarning, DataError, IdentifiabilityWarning, shown, warn
+from ..base._running import running, tick
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
@@ -102,6 +103,7 @@ def solve(
     rows = [row(last)]
     for state in islice(iterates(last, tol), max_iter or most):
         rows.append(row(last := state))
+        tick()
     shape = with_true_tails(problem, last.point.shape)
     return BrokenLine(shape.breaks * unit, shape.slopes / unit), rows, last.error <= tol
 
@@ -138,6 +140,7 @@ def fitted(
     )
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #cf68b7fa
+@running("log-concave")
 def fit_logconcave(
     data: IntervalData,
     *,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..base._checks import numbers, whole_number
 from ..base._errors import DataError, shown
+from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
@@ -66,6 +67,7 @@ def support_of(data: IntervalData, support: ArrayLike | None, knots: ArrayLike |
     return low, high
 
 # %% ../../nbs/engine/logspline/fit.ipynb #9b1cbe9d
+@running("logspline")
 def fit_logspline(
     data: IntervalData,
     *,

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..base._running import tick
 from ..base._types import Array
 from ._exponential_family import positive_inverse
 from ._integrals import NODES
@@ -112,6 +113,7 @@ def tolerance(problem: LogsplineProblem) -> float:
 
 def newton_step(point: LogsplinePoint) -> tuple[LogsplinePoint, float]:
     """A likelier point, or `point` itself if there is none; and the gain that the step promised."""
+    tick()
     step = ascent(point)
     promise = float(point.derivatives[0] @ step) / 2
     trial = point

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..base._checks import is_number, numbers, positive_number, whole_number
 from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, shown, warn
+from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
@@ -86,6 +87,7 @@ def result(
     return fit
 
 # %% ../../nbs/engine/npmle/fit.ipynb #ff39200e
+@running("NPMLE")
 def fit_npmle(
     data: IntervalData,
     method: str = "auto",

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base._checks import numbers
-from ..base._running import tick, watched
+from ..base._running import counted, tick, watched
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import Distribution
@@ -77,10 +77,8 @@ def survival_table(request: LimitRequest, t: ArrayLike, tol: float = 2e-5) -> pd
     """Confidence intervals for S at the times `t`."""
     times = numbers(t, "t")
     with watched("confidence limits", len(times)) as progress:
-        limits, ends = SurvivalLimits(request, times), []
-        for time in times:
-            ends.append([limits.at(time, side, tol) for side in (-1, 1)])
-            progress.advance(1) if progress else tick()
+        limits = SurvivalLimits(request, times)
+        ends = [[limits.at(time, side, tol) for side in (-1, 1)] for time in counted(times, progress)]
     table = interval_table("time", times, request.fit.sf(times), ends)
     return noted(table, request, [limits.critical(time) for time in times])
 

@@ -11,6 +11,7 @@ from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from ..base._running import tick
 from ..base._types import Array
 
 # %% ../../nbs/engine/numerics/monitor.ipynb #4cf11872
@@ -41,6 +42,7 @@ class Monitor(Generic[Iterate]):
 
     def done(self, point: Iterate) -> bool:
         """Record one iteration, and say whether it was the last."""
+        tick()
         bound = point.gap
         if not (np.isfinite(point.loglik) and np.isfinite(bound)):
             self.outcome = "broke down"

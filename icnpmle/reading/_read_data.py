@@ -13,6 +13,7 @@ import numpy as np
 
 from ..base._checks import whole_number
 from ..base._errors import DataError
+from ..base._running import running
 from ..data._intervals import IntervalData
 from ._files import contents, unpacked
 from ._headers import text_table
@@ -46,6 +47,7 @@ def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
         return interpret(table, asked, about + remark)
 
 # %% ../../nbs/engine/reading/read_data.ipynb #629ed48e
+@running("reading")
 def read_data(
     path: str | os.PathLike[str] | IO[Any], *,
     left: Column = None, right: Column = None, entry: Column = None, cause: Column = None,

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import DataError, Places, shown
+from ..base._running import tick
 from icnpmle.reading._files import (
     SEARCHED,
     check_above,
@@ -41,6 +42,7 @@ def rows_of(sheet: Sheet) -> Iterator[Sequence[Any]]:
         for number, row in enumerate(rows, 1):
             check_limit(number, MAX_SHEET_ROWS, "rows in a sheet")
             check_limit(cells := cells + len(row), MAX_CELLS, "cells in a sheet")
+            tick()
             yield row
 
 
