@@ -78,11 +78,28 @@ def test_every_method_reports_a_collapse(method):
     with pytest.warns(ic.IdentifiabilityWarning, match="at 2.*given=2") as caught:
         assert "collapses" in ic.fit_npmle(data, method).summary()
     assert caught[0].filename == __file__
-    later = ic.fit_npmle(data, method, given=2)
-    if method == "quasi_newton":  # the masses after the collapse sit on its floor
-        assert "may not be the maximum" in later.summary()
-    else:
-        assert later.sf(6) == approx(0.6, abs=1e-3)
+    assert ic.fit_npmle(data, method, given=2).sf(6) == approx(0.6, abs=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("early", [1, 100, 10_000])
+def test_every_method_reaches_the_maximum_after_a_collapse(method, early):
+    data = ic.IntervalData([1, 5, 8], [2, 6, inf], entry=[0, 3, 3], weights=[early, 40, 60])
+    fit = ic.fit_npmle(data, method, given=3)
+    assert fit.converged and fit.gap < 0.01
+    assert fit.sf(6) == approx(0.6, abs=1e-3)
+
+
+def test_step_that_only_feeds_a_collapse_is_not_convergence():
+    data = ic.IntervalData([1, 5, 8], [2, 6, inf], entry=[0, 3, 3], weights=[100, 40, 60])
+    with pytest.warns(ic.ConvergenceWarning, match="max_iter"):
+        fit = ic.fit_npmle(data, "quasi_newton", given=3, max_iter=1)
+    assert not fit.converged and fit.n_iter == 1
+
+
+def test_summary_doubts_a_stop_with_a_wide_gap():
+    fit = ic.fit_npmle(STUDY, "turnbull", tol=0.1)
+    assert fit.converged and "may not be the maximum" in fit.summary()
 
 
 def test_suggested_given_gets_past_every_collapse():

@@ -4,7 +4,7 @@
 __all__ = ['PUBLISHED', 'mass_matrices', 'starting_or_equal', 'iterate_masses', 'run_turnbull', 'run_quasi_newton', 'run_breslow',
            'iterate_points']
 
-# %% ../../nbs/engine/npmle/published.ipynb #e79a3b50
+# %% ../../nbs/engine/npmle/published.ipynb #b0b804e0
 from collections.abc import Callable
 from functools import partial
 
@@ -18,6 +18,7 @@ from ._model import NPMLEModel, NPMLEPoint
 from ._product_limit import em_icm_step, product_limit_step
 from ._quasi_newton import quasi_newton
 from ._shen import shen_step
+from ._truncation import truncated_loglik
 from ._turnbull import turnbull_step
 from ._yu import yu_step
 from ..numerics._jumps import jumps_from_masses
@@ -39,7 +40,7 @@ def mass_matrices(model: NPMLEModel) -> tuple[Runs, Runs, Array]:
 def starting_or_equal(model: NPMLEModel, start: Array | None) -> Array:
     return np.full(model.m, 1 / model.m) if start is None else start
 
-# %% ../../nbs/engine/npmle/published.ipynb #93675c18
+# %% ../../nbs/engine/npmle/published.ipynb #46517d1a
 def iterate_masses(
     step: Callable[[Array, Runs, Runs, Array], Array],
     model: NPMLEModel,
@@ -60,12 +61,29 @@ def run_turnbull(model: NPMLEModel, start: Array | None, monitor: Monitor[NPMLEP
     else:
         iterate_masses(lambda s, alpha, _, w: em_step(s, alpha, w), model, start, monitor)
 
-
+# %% ../../nbs/engine/npmle/published.ipynb #be3f4c36
 def run_quasi_newton(model: NPMLEModel, start: Array | None, monitor: Monitor[NPMLEPoint]) -> None:
-    """L-BFGS-B, under the monitor's stop rule."""
-    masses = starting_or_equal(model, start)
-    quasi_newton(masses, *mass_matrices(model), lambda s: monitor.done(model.at_masses(s)))
-    if monitor.outcome == "stalled" and monitor.point.gap < monitor.tol:
+    """L-BFGS-B, under the monitor's stop rule, which is not enough if the curve collapses."""
+    masses, parts = starting_or_equal(model, start), mass_matrices(model)
+    collapses = model.infinite[:-1].any()
+    enough = max(monitor.tol, 0.01) if collapses else monitor.tol
+    previous = masses
+
+    def settled(s: Array) -> bool:
+        change = truncated_loglik(s, *parts) - truncated_loglik(previous, *parts)
+        return abs(change) < monitor.tol and monitor.point.gap < enough
+
+    def done(s: Array) -> bool:
+        nonlocal previous
+        stop = monitor.done(model.at_masses(s))
+        if collapses and monitor.outcome == "converged" and not settled(s):
+            stop = len(monitor.rows) >= monitor.max_iter
+            monitor.outcome = "ran out of iterations" if stop else "stalled"
+        previous = s.copy()
+        return stop
+
+    quasi_newton(masses, *parts, done)
+    if monitor.outcome == "stalled" and monitor.point.gap < enough:
         monitor.done(monitor.point)
 
 # %% ../../nbs/engine/npmle/published.ipynb #a577f5ae
