@@ -1,6 +1,6 @@
-"""Measure the coverage of the intervals, and the size and power of the tests, as Markdown tables.
+"""Measure the coverage of the median's limits, and the size and power of the tests.
 
-Usage: python benchmarks/calibration.py [coverage] [median] [logrank] [logconcavity]
+Usage: python benchmarks/calibration.py [median] [logrank] [logconcavity]
 """
 
 import sys
@@ -13,7 +13,6 @@ from scipy import stats
 import icnpmle as ic
 
 TRUTH = stats.gamma(2, scale=0.5)
-TIMES = np.array([0.5, 1.0, 1.5])
 
 
 def right_censored(n: int, dist: object = TRUTH, *, rng: np.random.Generator) -> ic.IntervalData:
@@ -63,16 +62,6 @@ def covers(table: pd.DataFrame, truth: object) -> pd.Series:
     return (table["lower"] <= truth) & (truth <= table["upper"])
 
 
-def coverage() -> None:
-    def judge(data: ic.IntervalData) -> pd.Series:
-        return covers(ic.fit_npmle(data).confint(TIMES), TRUTH.sf(TIMES))
-
-    header("design", "n", *(f"S({t:g})" for t in TIMES))
-    for name, design in DESIGNS.items():
-        for n in (100, 1000):
-            row(name, f"{n:,}", *rates(partial(design, n), judge, len(TIMES), 1000))
-
-
 def median() -> None:
     def judge(data: ic.IntervalData) -> pd.Series:
         return covers(ic.fit_npmle(data).ppf_confint(), TRUTH.median())
@@ -115,6 +104,6 @@ def logconcavity() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, median, logrank, logconcavity)}
+    parts = {part.__name__: part for part in (median, logrank, logconcavity)}
     for name in sys.argv[1:] or parts:
         parts[name]()
