@@ -14,8 +14,8 @@ from ..numerics._jumps import masses_from_jumps
 
 # %% ../../nbs/engine/estimates/handful.ipynb #430815c5
 def most_observed_from(data: IntervalData, times: Array) -> Array:
-    """The largest number under observation at or after each time."""
-    moments = np.union1d(times, last_seen(data))
+    """The largest number under observation at or after each time, among a few thousand moments."""
+    moments = np.union1d(times, last_seen(data)[:: len(data) // 5000 + 1])
     most = np.maximum.accumulate(under_observation(data, moments)[::-1])[::-1]
     return np.asarray(most[np.searchsorted(moments, times)])
 
@@ -26,6 +26,8 @@ def handful_notes(data: IntervalData, times: Array, jumps: Array, *, has_given: 
     steps = (masses > 0) & np.isfinite(times)
     times, jumps, masses = times[steps], jumps[steps], masses[steps]
     counts, notes = under_observation(data, times), []
+    if not (counts < 15).any():
+        return []
     most_later = counts if data.entry is None else most_observed_from(data, times)
     early = (counts < 15) & (most_later >= 4 * counts)
     if (lost := -np.expm1(-jumps[early].sum())) >= 0.1:
