@@ -1,5 +1,6 @@
 """fit_logspline against slow oracles, under changes that should not matter, and on odd input."""
 
+import gc
 import pickle
 import runpy
 import tracemalloc
@@ -13,6 +14,7 @@ from scipy import integrate, interpolate, optimize, stats
 
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
+from icnpmle.logspline import _likelihood
 from icnpmle.logspline._integrals import RunningShares
 from icnpmle.logspline._knots import place_knots
 from icnpmle.logspline._likelihood import LogsplinePoint, problem_of, terms_of
@@ -295,3 +297,26 @@ def test_a_hundred_thousand_rows_need_little_memory():
     assert peak < 200e6
     assert fit.path.converged.all() and fit.loglik == approx(loglik_of(fit), abs=1e-3)
     assert fit.sf(T) == approx(stats.gamma(2, scale=0.5).sf(T), abs=0.01)
+
+
+@pytest.mark.parametrize("support", [None, (-INF, INF), (-1, 30)])
+@pytest.mark.parametrize("design", [ic.simulate.visits, ic.simulate.mixed, ic.simulate.truncated])
+def test_the_economies_of_a_large_problem_do_not_change_the_fit(design, support, monkeypatch):
+    data = design(1500, rng=2)
+    plain = ic.fit_logspline(data, support=support)
+    monkeypatch.setattr(_likelihood, "LARGE", 0)
+    lean = ic.fit_logspline(data, support=support)
+    assert lean.converged and lean.knots == approx(plain.knots)
+    assert lean.loglik == approx(plain.loglik, abs=1e-6) and lean.sf(T) == approx(plain.sf(T), abs=1e-7)
+
+
+def test_a_large_fit_is_lean_and_frees_its_arrays_at_once():
+    data = ic.simulate.truncated(80_000, rng=1)
+    gc.disable()
+    tracemalloc.start()
+    try:
+        fit, (kept, peak) = ic.fit_logspline(data, n_knots=12), tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert fit.converged and peak < 400 * len(data) and kept < 8 * len(data)

@@ -114,16 +114,16 @@ def fit_logspline(
     ends = support_of(data, support, knots)
     given = None if knots is None else checked_knots(knots, ends)
     count = None if n_knots is None else checked_count(n_knots)
-    refuse_too_little(whole := sample_of(data, ends))
+    refuse_too_little(sample := sample_of(data, ends))
 
-    unit = float(2 ** np.floor(np.log2(np.ptp(times := whole.times))))  # dividing by it is exact
-    sample = whole.in_units(unit)
+    unit = float(2 ** np.floor(np.log2(np.ptp(sample.times))))  # dividing by it is exact
+    sample = sample.in_units(unit)
     start = place_knots(sample, count or default_count(sample, delete)) if given is None else given / unit
     if len(start) < (count or 3):
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")
     full = full_model(sample, start, delete)
     path, exact = finished(deletion_path(full) if delete else [full]), sample.left == sample.right
-    offset, resolved = float(-np.log(unit) * sample.w[exact].sum()), len(times) + int(exact.sum())
+    offset, resolved = float(-np.log(unit) * sample.w[exact].sum()), len(sample.times) + int(exact.sum())
     search = Search(tuple(path[::-1]), unit, offset, resolved, given, count, bool(delete))
     return chosen_fit(data, ends, search, penalty)
 

@@ -16,6 +16,7 @@ from ._integrals import NODES
 from ._likelihood import LogsplinePoint, LogsplineProblem, refined
 from ._sample import LogsplineSample
 from ._spline import basis
+from ..numerics._blocks import blocks
 from ..numerics._line_search import step_length
 
 # %% ../../nbs/engine/logspline/newton.ipynb #477f3a62
@@ -24,9 +25,12 @@ def matching_equations(sample: LogsplineSample, knots: Array) -> tuple[Array, Ar
     left = np.where(sample.left == sample.support[0], sample.right, sample.left)
     right = np.where(sample.right == sample.support[1], left, sample.right)
     stand_in = np.clip(left / 2 + right / 2, knots[0], knots[-1])
-    B = basis(knots)
-    first = B(stand_in, derivative=1)
-    return (first * sample.w) @ first.T, -B(stand_in, derivative=2) @ sample.w
+    B, A, D = basis(knots), np.zeros((len(knots) - 1, len(knots) - 1)), np.zeros(len(knots) - 1)
+    for part in blocks(len(stand_in)):
+        first, w = B(stand_in[part], derivative=1), sample.w[part]
+        A += (first * w) @ first.T
+        D -= B(stand_in[part], derivative=2) @ w
+    return A, D
 
 # %% ../../nbs/engine/logspline/newton.ipynb #e8ad8131
 def endless(problem: LogsplineProblem) -> list[int]:
