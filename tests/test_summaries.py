@@ -13,7 +13,6 @@ from scipy import integrate
 
 import icnpmle as ic
 from icnpmle.cli._commands import main
-from icnpmle.estimates._follow_up import under_observation
 
 inf = np.inf
 SMOOTH = [ic.fit_logconcave, ic.fit_local_em, ic.fit_logspline]
@@ -130,7 +129,7 @@ def test_the_summary_has_the_limits_of_the_median():
 def test_the_number_under_observation_is_the_number_at_risk():
     data, t = ic.datasets.load_channing(), np.arange(740.0, 1220)
     at_risk = ((data.entry[:, None] < t) & (data.left[:, None] >= t)).sum(axis=0)
-    assert_allclose(under_observation(data, t), at_risk)
+    assert_allclose(ic.fit_npmle(data).under_observation(t), at_risk)
 
 
 def test_an_early_handful_is_noted_and_given_cures_it():

@@ -7,7 +7,7 @@ __all__ = ['Fit', 'refit', 'elementwise', 'quantiles_by', 'checked_data', 'Curve
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import singledispatch
+from functools import partial, singledispatch
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from ..base._types import Array
 from ..data._display import Summarised, Summary, count_rows, distinct
 from ..data._intervals import IntervalData
 from ._areas import mean_by_quadrature
+from ._follow_up import under_observation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,6 +147,10 @@ class Curve(Fit):
     def cumhazard(self, t: ArrayLike) -> Any:
         """Cumulative hazard, ``-log(sf(t))``. It is infinite once the curve has reached 0."""
         return elementwise(self._cumhazard, t)
+
+    def under_observation(self, t: ArrayLike) -> Any:
+        """The number of subjects who entered before `t` and were last seen at or after it."""
+        return elementwise(partial(under_observation, self.data), t)
 
 # %% ../../nbs/engine/estimates/fit.ipynb #320e8733
 class Distribution(Curve):

@@ -4,12 +4,13 @@
 __all__ = ['last_seen', 'under_observation', 'followed', 'time_floor', 'figure', 'span', 'median_text', 'mean_text']
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #9ff2e1dc
+from typing import Any
+
 import numpy as np
 
 from ..base._types import Array
 from ..data._display import time_range
 from ..data._intervals import IntervalData
-from ._fit import Distribution
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #1491f476
 def last_seen(data: IntervalData) -> Array:
@@ -64,7 +65,7 @@ def median_text(median: float, data: IntervalData) -> str:
     return f"below {first:.10g}, the first time in the data{guess}" if median < first else value
 
 
-def mean_text(fit: Distribution) -> str:
+def mean_text(fit: Any) -> str:
     """A fit's mean for a summary, marked if it rests on the tail beyond follow-up."""
     data, (first, last) = fit.data, followed(fit.data)
     restricted, mean = fit.restricted_mean([last, np.inf])
