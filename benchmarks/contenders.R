@@ -1,4 +1,4 @@
-# Time one R contender on one case, for speed.py, and print the result as a line of JSON.
+# Time one R contender on one case, for speed.py or analysis.py, and print the result as a line of JSON.
 arguments <- commandArgs(trailingOnly = TRUE)
 who <- arguments[1]
 estimator <- arguments[2]
@@ -20,7 +20,12 @@ megabytes <- function(field) {
 # Each fits the rows and returns the log-likelihood. ltic also reports its solver's own time.
 solver <- c()
 contenders <- list(
-  icenReg = function() ic_np(cbind(left, right))$llk,
+  icenReg = function() {
+    if (estimator == "limits") {
+      for (draw in 1:200) ic_np(cbind(left, right)[sample(length(left), replace = TRUE), ])
+    }
+    ic_np(cbind(left, right))$llk
+  },
   npsurv = function() npsurv(cbind(left, right))$ll,
   ltic = function() {
     fit <- ltic_np(left, right, rows$entry)

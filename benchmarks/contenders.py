@@ -48,6 +48,8 @@ def surpyval(peer: Any, estimator: str, rows: Columns) -> Callable[[], dict[str,
     fit = peer.Turnbull.fit(
         xl=rows["left"], xr=rows["right"], tl=rows.get("entry"), turnbull_estimator="Kaplan-Meier"
     )
+    if estimator == "limits":
+        fit.bootstrap_cb(np.linspace(0.2, 2, 10), n_boot=200, random_state=1)
     return lambda: {
         "loglik": loglik_of(steps(fit.x, fit.R), rows),
         "note": "" if fit.converged else "not converged",
