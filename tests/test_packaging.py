@@ -58,6 +58,8 @@ def test_readme_example_runs(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[
         1
     ]
+    old_names = r"'\w+' (argument is )?deprecated"  # Matplotlib 3.9's calls to pyparsing
+    example = f"import warnings; warnings.filterwarnings('ignore', {old_names!r})\n{example}"
     printed = run(sys.executable, "-W", "error", "-c", example, cwd=tmp_path, MPLBACKEND="Agg")
     assert "p-value" in printed and "upper" in printed
     assert (tmp_path / "cosmesis.png").stat().st_size > 5000

@@ -3,6 +3,7 @@
 import io
 import pickle
 import re
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -141,6 +142,7 @@ def test_ids_that_repeat_for_good_reason():
         ("l,r,cutoff\n0,1,low\n", {}, "'cutoff'.*not used", {"cutoff": False}),
         ("l,r,right_trunc\n0,1,5\n", {}, "cutoff='right_trunc'", {"cutoff": "right_trunc"}),
         ("Cu,CuCen\n1,TRUE\n3,FALSE\n", {"interval": "Cu"}, "'CuCen'.*nondetect=", {"nondetect": False}),
+        ("time,d\n0,0\n2,1\n", {"detected": "d"}, "non-detects of 0", {"missing": []}),
         ("time,c\n1,0\n2,\n3,2\n", {"event": "c", "cause": "c"}, "blank.*line 3", {"missing": []}),
         (
             "time,nCum\n1,0\n2,3\n3,7\n",
@@ -296,6 +298,13 @@ def test_covariates_keep_their_types(load):
     assert found.isna().equals(table[list(known)].isna())
     assert found.dropna().to_dict("list") == table[list(known)].dropna().to_dict("list")
     assert [found[name].dtype.kind for name in known] == list("ifOOb")
+
+
+def test_decimals_are_numbers():
+    table = pd.DataFrame({"l": [0, 1], "r": [1, 2], "z": [Decimal("2.5"), None]})
+    assert (
+        ic.IntervalData.from_frame(table, covariates=["z"]).covariates["z"].equals(pd.Series([2.5, np.nan]))
+    )
 
 
 def test_covariates_follow_their_rows():

@@ -18,7 +18,7 @@ from ._dates import sentinels
 from ._names import Asked
 from ._tables import Table
 
-# %% ../../nbs/engine/reading/covariates.ipynb #262acaf8
+# %% ../../nbs/engine/reading/covariates.ipynb #e3ba9f0f
 def typed(spelt: Spellings, missing: Collection[Any], asked: Asked, point: bool) -> Any:
     """A column of cells as numbers, truth values, dates or text."""
     texts = [plain(cell) if isinstance(cell, str) else "" for cell in spelt.cells]
@@ -58,7 +58,7 @@ def typed(spelt: Spellings, missing: Collection[Any], asked: Asked, point: bool)
         object,
     )
 
-
+# %% ../../nbs/engine/reading/covariates.ipynb #2456c70e
 def read_covariates(table: Table, asked: Asked) -> pd.DataFrame | None:
     """The covariates that were asked for, if any."""
     found, missing = {}, sentinels(asked.get("missing"))
@@ -70,7 +70,10 @@ def read_covariates(table: Table, asked: Asked) -> pd.DataFrame | None:
                 if table.untyped
                 else column.array
             )
-            found[name] = column = pd.Series(values)
+            decimals = (
+                pd.api.types.infer_dtype(column := pd.Series(values)) == "decimal"
+            )  # as databases export
+            found[name] = column = column.astype(float) if decimals else column
             for code in (code for code in missing if isinstance(code, float) and column.dtype.kind in "iuf"):
                 rest = column[column != code].dropna()
                 if (

@@ -107,7 +107,7 @@ def read_dates(
         found[name] = [column, dates]
     return found
 
-# %% ../../nbs/engine/reading/dates.ipynb #b8784d6b
+# %% ../../nbs/engine/reading/dates.ipynb #f42ec965
 def is_native(column: Any, kind: str) -> bool:
     """Whether a column holds dates or durations in NumPy's way, and not in Arrow's."""
     return column.dtype.kind == kind and not isinstance(column.dtype, pd.ArrowDtype)
@@ -143,7 +143,7 @@ def stamps(
         found[name] = indexed([pd.Timestamp(day) for day in dates], "M")[column.codes], zoned
     return found
 
-
+# %% ../../nbs/engine/reading/dates.ipynb #910b7ccf
 def since_origin(
     columns: Mapping[str, Any], missing: Mapping[str, Collection[Any]], origin: Any, dayfirst: bool | None
 ) -> dict[str, pd.TimedeltaIndex]:

@@ -2,7 +2,7 @@
 
 # %% auto #0
 __all__ = ['LIMIT', 'BELOW', 'ABOVE', 'FOUND', 'NOT_FOUND', 'check_limits', 'says_below', 'below_limit', 'without_signs',
-           'detection_ends']
+           'check_zeros', 'detection_ends']
 
 # %% ../../nbs/engine/reading/detection.ipynb #2e270419
 import re
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base._errors import refuse
+from ..base._errors import DataWarning, refuse, warn
 from ..base._types import Array
 from ._cells import BLANK, Spellings, as_flag, plain
 
@@ -92,6 +92,13 @@ def without_signs(column: Any, below: Array) -> Any:
         spelt.spread(plain(c)[1:] if sign else c for c, sign in zip(spelt.cells, signed, strict=True)),
         dtype=object,
     )
+
+
+def check_zeros(value: Array, below: Array, name: Hashable) -> None:
+    """Warn of non-detects that are written as 0, where no value is negative."""
+    if ((value == 0) & (below == 1)).any() and not (value < 0).any():
+        cure = "Write the detection limit there; or pass missing=[] if 0 is the limit, as on a log scale."
+        warn(f"Column {name!r} has non-detects of 0, which were read as below 0. {cure}", DataWarning)
 
 
 def detection_ends(value: Array, below: Array, names: dict[str, Hashable]) -> dict[str, Array]:

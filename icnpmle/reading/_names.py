@@ -49,7 +49,7 @@ def name_and_unit(name: Hashable) -> tuple[str, str]:
 def usual_role(name: Hashable) -> str | None:
     """The role that a column of this name has, unless the caller says otherwise."""
     stem, unit = name_and_unit(name)
-    return None if stem in ("weight", "weights") and unit else ROLE_OF.get(stem)
+    return None if stem == "weight" and unit else ROLE_OF.get(stem)
 
 
 def words_in(name: Hashable) -> str:

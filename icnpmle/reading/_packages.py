@@ -127,7 +127,7 @@ def parquet_frame(data: bytes) -> pd.DataFrame:
         frame[name] = as_typed(frame[name])
     return frame
 
-# %% ../../nbs/engine/reading/packages.ipynb #c45c09e0
+# %% ../../nbs/engine/reading/packages.ipynb #e86c7df4
 HAPPENED = re.compile(r"dead|died|death|failed|failure|relapsed?")
 NOT_YET = re.compile(r"alive|living|survived|cens.*|no event")
 
@@ -165,7 +165,7 @@ def labelled_number(column: Any, labels: dict[Any, str], name: Hashable, missing
         )
     return column
 
-
+# %% ../../nbs/engine/reading/packages.ipynb #06170ce4
 def with_labels(table: Table, value_labels: ValueLabels, asked: Asked) -> Table:
     """A table with each column as its role needs it."""
     columns, zero = dict(table.columns), None

@@ -16,7 +16,7 @@ from ..base._errors import DataError, shown
 from ._files import library
 from ._names import Asked, candidates, complete_layout
 
-# %% ../../nbs/engine/reading/r_files.ipynb #134076ce
+# %% ../../nbs/engine/reading/r_files.ipynb #43442d67
 def after(epoch: str | None, seconds: Any) -> pd.Series:
     """The dates so many seconds after the epoch, or with no epoch the durations. The rest are missing."""
     known = np.isfinite(seconds)
@@ -66,7 +66,7 @@ def r_column(values: Any) -> pd.Series:
         return pd.Series([], dtype=object)
     return pd.Series(np.asarray(values))
 
-
+# %% ../../nbs/engine/reading/r_files.ipynb #bbfdf8b4
 R_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 R_CLASSES: dict[str, Any] = {
     "Date": lambda values, _: after("1970-01-01", 86_400 * floats(values)),

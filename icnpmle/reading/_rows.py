@@ -23,7 +23,7 @@ from ._cells import BLANK, Spellings, plain, read_flags, read_labels
 from ._counts import Rows, from_positives, from_running_totals, taken
 from ._covariates import read_covariates
 from ._dates import read_times, sentinels
-from ._detection import below_limit, check_limits, detection_ends, without_signs
+from ._detection import below_limit, check_limits, check_zeros, detection_ends, without_signs
 from icnpmle.reading._doubts import (
     check_codes,
     check_counts,
@@ -169,6 +169,8 @@ def from_counts(rows: Rows, table: Table, asked: Asked, source: Source) -> Rows:
 def from_ends(rows: Rows, columns: dict[str, Any], table: Table, asked: Asked, source: Source) -> Rows:
     """The rows of a table that gives both ends, in one way or another."""
     if "below" in columns:
+        if asked.get("missing") is None:
+            check_zeros(rows["time"], columns["below"], table.names["time"])
         rows |= detection_ends(rows.pop("time"), columns["below"], table.names)
         source.facts["layout"] = f"values, of which {np.sum(columns['below'] == 1):,} are detection limits"
     if "cause" in columns:
@@ -198,7 +200,8 @@ def layout_rows(table: Table, asked: Asked, source: Source) -> Rows:
         columns["below"] = below_limit(columns[role], role)
         columns["time"] = without_signs(columns["time"], columns["below"])
     if "cutoff" in columns and not is_named(asked, "cutoff") and not plausible_cutoff(columns, table, asked):
-        warn_unused(table.names.pop("cutoff"), "cutoff", ", since not every row is known to end by then")
+        why = ", since not every row is known to end by then" * ("right" in columns)
+        warn_unused(table.names.pop("cutoff"), "cutoff", why)
         del columns["cutoff"]
     rows = times_of(columns, table, asked)
     if "weights" in rows and not is_named(asked, "weights"):
