@@ -56,4 +56,7 @@ class Oracle:
         bounds = [(1e-13, 40) if p or c else (40, 40) for p, c in zip(self.passed, counted, strict=True)]
         start = np.where(counted, total / counted.sum(), np.where(self.passed, 0.1, 40))
         options = {"ftol": 1e-12, "maxiter": 1000}
-        return -minimize(self.loss, start, jac=True, bounds=bounds, constraints=fixed, options=options).fun
+        for _ in range(2):  # here too the search may stall, and a restart frees it
+            found = minimize(self.loss, start, jac=True, bounds=bounds, constraints=fixed, options=options)
+            start = found.x
+        return -found.fun
