@@ -57,7 +57,7 @@ def main(replicates: int) -> None:
     row("design", "visits", "shape", *(f"n = {n:,}: {q}%" for n in (100, 1000) for q in (20, 50, 80)))
     print("|---|--:|---" + "|--:" * 6 + "|")
     for number, (kind, visits) in enumerate(CASES):
-        shape, rng, rates = list(SHAPES)[number % 3], np.random.default_rng(number), []
+        shape, rng, rates = list(SHAPES)[number % 3], np.random.default_rng([1, number]), []
         times = SHAPES[shape].ppf([0.2, 0.5, 0.8])
         if GRIDS[kind] > 0.1:  # between coarse visits S is not identified, and the limits span the box
             times = np.round(times / GRIDS[kind]) * GRIDS[kind]

@@ -152,3 +152,10 @@ def test_the_table_says_which_value_it_used():
     assert table.to_numpy() == approx(same.to_numpy(), abs=1e-6)
     with pytest.raises(ValueError, match="`critical` must be 'auto' or 'chi2'"):
         fit.confint(1, critical="bw")
+
+
+def test_a_time_on_the_grid_of_visits_gets_a_larger_value_than_one_beside_it():
+    data = ic.simulate.current_status(500, rng=1)
+    rounded = ic.IntervalData(np.floor(20 * data.left), np.ceil(20 * data.right))
+    on, beside = ic.fit_npmle(rounded).confint([20, 20.1]).attrs["critical_values"]
+    assert beside + 0.2 < on < 3.84

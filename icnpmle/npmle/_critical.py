@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..base._types import Array
 from ..estimates._limits import checked_level
 from icnpmle.npmle._likelihood_ratio import (
     critical_factor,
@@ -40,5 +39,10 @@ def critical_values(profile: Profile, level: float, critical: str) -> Callable[[
     levels = narrowed(top, support)
     covariance = np.asarray(np.linalg.inv(hessian(levels))[np.ix_(later, later)], float)
     share = local_shares(levels.problem.alpha.end_sums(levels.curvature)[later], covariance)
-    values: Array = critical_factor(nearby(share), nearby(N[later])) * critical_value(level)
-    return lambda t: float(values[np.searchsorted(times[later], t, "right")])
+    share, N, times, data = nearby(share), nearby(N[later]), times[later], profile.data
+
+    def at(t: float) -> float:
+        k, seen = np.searchsorted(times, t, "right"), data.weights[(data.left == t) | (data.right == t)].sum()
+        return critical_factor(share[k], N[k], bool(seen > 1)) * critical_value(level)
+
+    return at

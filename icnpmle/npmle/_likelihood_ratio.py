@@ -72,6 +72,6 @@ def nearby(values: Array) -> Array:
     return np.asarray(np.convolve(values, weights) / exists)[2:-3]
 
 
-def critical_factor(share: Array, N: Array) -> Array:
+def critical_factor(share: float, N: float, tied: bool) -> float:
     """What to multiply the chi-square quantile by."""
-    return np.asarray(1 - 0.4 * share**1.5 * (1 - N**-1.5))
+    return float(1 - 0.4 * share**1.5 * (1 - N ** (-0.5 if tied else -1.5)))

@@ -49,7 +49,7 @@ class Profile:
     def __init__(
         self, data: IntervalData, since: float, times: Array, start: Staircase | None = None
     ) -> None:
-        self.since, self.w = since, data.weights[data.weights > 0]
+        self.data, self.since, self.w = data, since, data.weights[data.weights > 0]
         self.found = found = cut_at(data, np.append(since, times))
         self.begins = np.where(found.left_closed, found.left, np.nextafter(found.left, np.inf))
         self.c = known_survivors(found, self.w)
