@@ -18,8 +18,8 @@ def derivatives(
     theta: Array, objective: CompetingObjective
 ) -> tuple[Array, Array]:
     """The gradient g of the objective, and its curvature omega."""
-    A, b, w = objective.A, objective.b, objective.w
-    P = b + A @ theta
+    A, P0, w = objective.A, objective.P0, objective.w
+    P = P0 + A @ theta
     g = (w / P) @ A - objective.mu * objective.last
     omega = (w / P**2) @ objective.A_squared
     return g, np.maximum(omega, w.min())
@@ -34,17 +34,17 @@ def block_target(y: Array, omega: Array, blocks: list[slice]) -> Array:
 
 # %% ../../nbs/book/20_competing_risks_icm.ipynb #8c49f6df
 def tail_sums(g: Array, blocks: list[slice]) -> Array:
-    """G: the slope of raising each value with the later ones of its block."""
-    G = g.copy()
+    """Gamma: the slope of raising each value with the rest of its block."""
+    Gamma = g.copy()
     for block in blocks:
-        G[block] = g[block][::-1].cumsum()[::-1]
-    return G
+        Gamma[block] = g[block][::-1].cumsum()[::-1]
+    return Gamma
 
 
 def fenchel_error(theta: Array, g: Array, blocks: list[slice]) -> float:
     """The largest violation of the Fenchel conditions."""
-    G = tail_sums(g, blocks)
-    return float(max(G.max(initial=0), abs((theta * g).sum())))
+    Gamma = tail_sums(g, blocks)
+    return float(max(Gamma.max(initial=0), abs((theta * g).sum())))
 
 # %% ../../nbs/book/20_competing_risks_icm.ipynb #d6c38071
 def competing_icm(

@@ -41,8 +41,8 @@ class CompetingObjective:
         self.blocks, self.times = list(map(slice, edges[:-1], edges[1:])), counts.times[cut // 2]
         self.A = signs(counts, cause, cut)
         self.A_squared = self.A * self.A
-        self.b, self.last = np.zeros(len(self.w)), np.zeros(len(cause))
-        self.b[len(counts.cause) :], self.last[edges[1:] - 1] = self.outlived, 1
+        self.P0, self.last = np.zeros(len(self.w)), np.zeros(len(cause))
+        self.P0[len(counts.cause) :], self.last[edges[1:] - 1] = self.outlived, 1
         self.mu = 0.0 if self.outlived else float(self.w.sum())
 
     def values(self, masses: Array) -> Array:
@@ -60,9 +60,9 @@ class CompetingObjective:
         masses, firsts = np.diff(theta, prepend=0), [block.start for block in self.blocks]
         masses[firsts] = theta[firsts]
         if self.outlived:
-            masses = np.append(masses, (self.b + self.A @ theta)[-1])
+            masses = np.append(masses, (self.P0 + self.A @ theta)[-1])
         return CompetingPoint(self.problem, masses / masses.sum())
 
     def gain_along(self, theta: Array, d: Array) -> Callable[[float], float]:
         """The gain from adding a multiple of d to theta; -inf if some row would become impossible."""
-        return gain_of(self.w, self.A @ d / (self.b + self.A @ theta), (self.mu * self.last * d).sum())
+        return gain_of(self.w, self.A @ d / (self.P0 + self.A @ theta), (self.mu * self.last * d).sum())

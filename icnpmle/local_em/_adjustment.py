@@ -27,7 +27,7 @@ def tilted(theta: Array, u: Array, log_weights: Array) -> tuple[Array, Array, Ar
 
 # %% ../../nbs/engine/local_em/adjustment.ipynb #7468eae6
 def numerical_adjustment(t: Array, u: Array, log_weights: Array) -> tuple[Array, Array]:
-    """log A and its gradient in `t`. Each point has a row of the kernel's `log_weights` at the nodes `u`."""
+    """The factor's log, and its gradient in `t`. Each point has a row of `log_weights` at the nodes `u`."""
     target, theta = t.T, np.zeros(t.T.shape)
     psi, mean, hessian = tilted(theta, u, log_weights)
     cost, length, todo = psi.copy(), np.ones(len(psi)), np.arange(len(psi))

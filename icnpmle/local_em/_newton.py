@@ -10,25 +10,25 @@ from ..base._types import Array
 from ._step import local_shape
 
 # %% ../../nbs/book/25_local_em_convergence.ipynb #ac20812a
-def jacobian(s: Array, g: Array, H: Array, K: Array, D: Array) -> Array:
+def jacobian(s: Array, g: Array, H: Array, K: Array, rates: Array) -> Array:
     """The derivative of each new mass in each old mass."""
     e_step = np.diag(g) - s[:, None] * H
-    m_step: Array = np.einsum("rj,rjk->jk", D, K)  # sum of diag(D[r]) @ K[r]
+    m_step: Array = np.einsum("rj,rjk->jk", rates, K)  # sum of diag(rate) K
     return m_step @ e_step
 
 # %% ../../nbs/book/25_local_em_convergence.ipynb #e27c1c99
 def gaussian_derivatives(moments: Array, least: float) -> Array:
-    """b: the derivatives of log A in the ratios M[r] / M[0]."""
+    """b: the derivatives of the factor's log in the ratios of the moments."""
     degree, (mean, variance) = len(moments) - 1, local_shape(moments, least)
     free = (degree == 2) & (variance > least)
     b2 = free * (mean**2 / variance - 1) / (2 * variance)
     return np.array([-mean / variance - 2 * mean * b2, b2])[:degree]
 
 
-def moment_slopes(moments: Array, A: Array, b: Array) -> Array:
-    """n D: the derivatives of M[0] A in the moments."""
+def moment_slopes(moments: Array, adjust: Array, b: Array) -> Array:
+    """n times the rates: the derivatives of moments[0] * adjust."""
     ratios = moments[1:] / np.where(moments[0] > 0, moments[0], 1)
-    return A * np.vstack([1 - (b * ratios).sum(axis=0), b])
+    return adjust * np.vstack([1 - (b * ratios).sum(axis=0), b])
 
 # %% ../../nbs/book/25_local_em_convergence.ipynb #4892c420
 def newton_direction(

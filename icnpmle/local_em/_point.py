@@ -37,26 +37,30 @@ class LocalEMPoint:
         self.change = float(np.abs(self.new - s).sum() + 1e-3 * growth)
 
     def factor(self, moments: Array) -> Array:
-        """The kernel's factor A. Its derivatives come with it, and are kept."""
-        self.A, self.b = self.problem.K.factor(moments)
-        return self.A
+        """The kernel's factor. Its derivatives come with it, and are kept."""
+        self.adjust, self.b = self.problem.K.factor(moments)
+        return self.adjust
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
-        """The curvature v of each row, and the slopes D of the new masses in the moments."""
-        D = moment_slopes(self.moments, self.A, self.b) if len(self.b) else 1 / self.problem.K.inside[None]
-        return self.problem.w / self.P**2, D
+        """The curvature v of each row, and the rates of change of the new masses in the moments."""
+        rates = (
+            moment_slopes(self.moments, self.adjust, self.b)
+            if len(self.b)
+            else 1 / self.problem.K.inside[None]
+        )
+        return self.problem.w / self.P**2, rates
 
     def jacobian(self) -> Array:
         """The derivative of `new` with respect to `s`."""
-        v, D = self.derivatives
-        return jacobian(self.s, self.g, self.problem.alpha.gram(v), self.problem.K.matrices, D)
+        v, rates = self.derivatives
+        return jacobian(self.s, self.g, self.problem.alpha.gram(v), self.problem.K.matrices, rates)
 
     def jacobian_times(self, d: Array) -> Array:
         """jacobian() @ d, at the cost of a plain step."""
-        alpha, (v, D) = self.problem.alpha, self.derivatives
+        alpha, (v, rates) = self.problem.alpha, self.derivatives
         by_e = self.g * d - self.s * ((v * (alpha @ d)) @ alpha)
-        return np.asarray((D * (self.problem.K @ by_e)).sum(axis=0))
+        return np.asarray((rates * (self.problem.K @ by_e)).sum(axis=0))
 
     def masses(self) -> Array:
         """`new`, with the cells scaled to hold what the tails leave."""

@@ -76,7 +76,7 @@ class Smoother(KernelWindow):
         return offsets / self.unit, np.log(weights, out=np.full(weights.shape, -np.inf), where=weights > 0)
 
     def factor(self, moments: Array) -> tuple[Array, Array]:
-        """The factor A at each place, and the derivatives b of its log."""
+        """The factor at each place, and the derivatives b of its log."""
         if len(moments) == 1:
             return (moments[0] >= 0) / self.inside, moments[1:]
         live = moments[0] > 1e-15 * np.abs(moments[0, 1:-1]).max()

@@ -14,18 +14,18 @@ from ..base._types import Array
 # %% ../../nbs/book/24_local_em.ipynb #d14eed09
 def local_shape(moments: Array, least: float) -> tuple[Array, Array]:
     """The mean and the variance of the normal curve fitted at each point."""
-    M, degree = moments, len(moments) - 1
-    mean = M[1] / M[0] if degree > 0 else np.zeros_like(M[0])
+    degree = len(moments) - 1
+    mean = moments[1] / moments[0] if degree > 0 else np.zeros_like(moments[0])
     if degree < 2:
         return mean, np.ones_like(mean)
-    return mean, np.maximum(M[2] / M[0] - mean**2, least)
+    return mean, np.maximum(moments[2] / moments[0] - mean**2, least)
 
 
 def gaussian_factor(moments: Array, least: float) -> Array:
-    """A, by which a local polynomial corrects the plain kernel estimate."""
+    """The factor by which a local polynomial corrects the kernel estimate."""
     mean, variance = local_shape(moments, least)
-    A: Array = np.exp(-(mean**2) / (2 * variance)) / np.sqrt(variance)
-    return A
+    adjust: Array = np.exp(-(mean**2) / (2 * variance)) / np.sqrt(variance)
+    return adjust
 
 # %% ../../nbs/book/24_local_em.ipynb #52eff225
 class LocalEMStep(NamedTuple):

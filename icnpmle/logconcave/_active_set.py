@@ -34,7 +34,7 @@ def univariate_step(state: LogConcaveState) -> LogConcavePoint:
         tents, k = LogConcaveTents(state), int(np.abs(state.at_nodes).argmax())
     g, omega = tents.g[k], tents.omega[k]
     d = np.sign(g) * np.eye(len(tents.g))[k]
-    loss = -tents.A @ d  # what each bend loses in a step of length 1
+    loss = -tents.bending @ d  # what each bend loses in a step of length 1
     longest = (tents.bends[loss > 0] / loss[loss > 0]).min(initial=CAP)
     if omega > 0:
         d *= min(abs(g) / omega, longest)
@@ -50,19 +50,19 @@ def diagonal_step(state: LogConcaveState) -> LogConcavePoint:
     for k in np.flatnonzero(omega <= 0).tolist():
         omega[k] = abs(g[k]) / tents.best_length(k, CAP)
     omega = np.maximum(omega, np.maximum(np.abs(g) / CAP, 1e-12))
-    d = diagonal_program(g, omega, tents.A, -tents.bends)
+    d = diagonal_program(g, omega, tents.bending, -tents.bends)
     return half_steps(state.point, lambda eta: tents.raised(eta * d), 6)
 
 # %% ../../nbs/book/23_logconcave_active_set.ipynb #9f4a80b1
 def move_end(point: LogConcavePoint, side: int) -> LogConcavePoint:
     """Move the left (0) or right (1) end to the top of the lower bound."""
     end = LogConcaveEnd(point, side)
-    w, zeta_i = point.problem.w[end.rows], end.kinks[end.stop_of_row]
+    w, room = point.problem.w[end.rows], end.kinks[end.stop_of_row]
 
-    def rising(zeta: float) -> bool:
-        added = np.minimum(zeta, zeta_i) - np.minimum(0, zeta_i)
+    def rising(extra: float) -> bool:
+        added = np.minimum(extra, room) - np.minimum(0, room)
         growth = np.maximum(1 + end.shares * added, 1e-16)  # of each P
-        return bool((w * end.shares / growth)[zeta < zeta_i].sum() > end.mass)
+        return bool((w * end.shares / growth)[extra < room].sum() > end.mass)
 
     if end.error == 0:
         return point

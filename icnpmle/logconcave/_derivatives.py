@@ -16,7 +16,7 @@ from ..numerics._memory import Forgetful
 
 # %% ../../nbs/engine/logconcave/derivatives.ipynb #353dcf92
 class LogConcaveResiduals:
-    """The events expected given the data, less those that the density predicts, and the function G."""
+    """The events expected given the data, less those that the density predicts, and the excess."""
 
     def __init__(self, point: LogConcavePoint) -> None:
         problem, peak = point.problem, point.peak
@@ -29,7 +29,7 @@ class LogConcaveResiduals:
             before += exact[:peak].cumsum()
             after += exact[:peak:-1].cumsum()
             del exact
-        self.outer = np.concatenate([-before, after[::-1]])  # G at the edge that is further from the peak
+        self.outer = np.concatenate([-before, after[::-1]])  # Gamma at the edge that is further from the peak
         del before, after
         widths = point.widths
         self.offsets, self.variances = blockwise(moments, np.abs(point.slopes), widths)
@@ -67,7 +67,7 @@ def inactive_tents(point: LogConcavePoint, areas: Array, nodes: Array) -> tuple[
 
 # %% ../../nbs/engine/logconcave/derivatives.ipynb #a492bb79
 def knot_excess(point: LogConcavePoint, r: LogConcaveResiduals, nodes: Array) -> tuple[Array, Index]:
-    """G just beside each knot, on the side to which it would move, or else 0; and the cell on that side."""
+    """The excess just beside each knot, on the side to which it would move, or else 0; and that cell."""
     knots, widths = nodes[1:-1], nodes[1:] - nodes[:-1]
     near = CLOSE * np.minimum(widths[1:], widths[:-1])
     before, after = (

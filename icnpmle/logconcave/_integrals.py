@@ -23,16 +23,17 @@ def log_cell_areas(highest: Array, slopes: Array, widths: Array) -> Array:
 
 # %% ../../nbs/book/22_logconcave_likelihood.ipynb #d153b27d
 def excess_integrals(
-    G: Array, widths: Array, residuals: Array, offsets: Array
+    Gamma: Array, widths: Array, residuals: Array, offsets: Array
 ) -> Array:
-    """The integral of G over each cell. G is given at one edge of the cell,
-    and the offset is the cell's mean less its other edge."""
-    rectangles = G * np.where(G == 0, 0, widths)  # 0 for an infinite cell
+    """The integral of Gamma over each cell. It is given at one edge of the
+    cell, and the offset is the cell's mean less its other edge."""
+    # An infinite cell has a Gamma of 0, and no rectangle.
+    rectangles = Gamma * np.where(Gamma == 0, 0, widths)
     return np.asarray(rectangles + residuals * offsets)
 
 # %% ../../nbs/book/22_logconcave_likelihood.ipynb #98caabda
 def tent_derivatives(integrals: Array, widths: Array) -> Array:
-    """The derivative along each tent, from G's integral over each segment."""
+    """The derivative along each tent, from Gamma's integral on each segment."""
     means = np.zeros(len(widths) + 2)
     means[1:-1] = integrals / widths
     return means[:-1] - means[1:]

@@ -61,7 +61,7 @@ def tent_slopes(model: LogConcaveQuadratic) -> Array:
 
 
 class LogConcaveTents:
-    """The tent at each node, and at the cut `entering`. Raising them by d adds A @ d to the bends."""
+    """The tent at each node, and at the cut `entering`. Raising them by d adds bending @ d to the bends."""
 
     def __init__(self, state: LogConcaveState, entering: int | None = None) -> None:
         active = state.point.active if entering is None else np.union1d(state.point.active, [entering])
@@ -69,7 +69,7 @@ class LogConcaveTents:
         self.slopes, size = tent_slopes(self.model), self.model.size
         self.g = self.slopes @ self.model.gradient[:size]
         self.omega = ((self.slopes @ self.model.observed[:size, :size]) * self.slopes).sum(axis=1)
-        self.bends, self.A = self.model.bends, -np.diff(self.slopes).T
+        self.bends, self.bending = self.model.bends, -np.diff(self.slopes).T
 
     def raised(self, d: Array) -> LogConcavePoint | None:
         """The point with each node k higher by d[k], less the knots that no longer bend."""

@@ -21,17 +21,17 @@ def default_count(sample: LogsplineSample, delete: bool = True) -> int:
 
 # %% ../../nbs/engine/logspline/knots.ipynb #d732c185
 def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Array, float]:
-    """The share of the data before each knot, and the rule's delta (NaN for equal shares)."""
+    """The share of the data before each knot, and the rule's taper (NaN for equal shares)."""
     steps, (open_left, open_right) = np.arange(count - 1), np.isinf(support)
     depth = np.minimum(steps if open_left else count, steps[::-1] if open_right else count)
     if not (open_left or open_right) or n <= 4 * (count - 1) or depth.max() == 0:
         return np.linspace(0, 1, count), np.nan
 
-    def log_gaps(delta: float) -> Array:
-        return np.asarray(log_gap_sizes(delta, count - 1)[depth])
+    def log_gaps(taper: float) -> Array:
+        return np.asarray(log_gap_sizes(taper, count - 1)[depth])
 
-    def excess(delta: float) -> float:
-        return float(np.logaddexp.reduce(log_gaps(delta)) - np.log(n))
+    def excess(taper: float) -> float:
+        return float(np.logaddexp.reduce(log_gaps(taper)) - np.log(n))
 
     stretched = brentq(lambda x: excess(np.sinh(x)), -np.arcsinh(n), 2, xtol=1e-14)
     shares = np.append(0, np.exp(log_gaps(np.sinh(stretched))).cumsum())

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ..base._types import Array, Index, Mask
 from icnpmle.logspline._exponential_family import (
-    excess_counts,
     mean_products,
+    residual_counts,
     second_moments,
     spline_gradient,
     spline_loglik,
@@ -186,17 +186,20 @@ def derivatives_with_tails(point: LogsplinePoint) -> tuple[Array, Array]:
     B[0, 0] -= left_mean
     B[-1, -1] += right_mean
     if isinstance(alpha, PowerShares):
-        excess, products = np.zeros(len(s)), np.zeros((B.shape[1], B.shape[1]))
+        residuals, products = np.zeros(len(s)), np.zeros((B.shape[1], B.shape[1]))
         for block in alpha.blocks():
             rows = block, integrals[block.rows], w[block.rows]
-            excess += excess_counts(s, *rows)
+            residuals += residual_counts(s, *rows)
             products += mean_products(B, s, *rows)
     else:
-        excess, products = excess_counts(s, alpha, integrals, w), mean_products(B, s, alpha, integrals, w)
-    H = products - second_moments(B, excess)
-    H[0, 0] -= excess[0] * left_variance
-    H[-1, -1] -= excess[-1] * right_variance
-    return spline_gradient(B, excess, problem.at_exact), H
+        residuals, products = (
+            residual_counts(s, alpha, integrals, w),
+            mean_products(B, s, alpha, integrals, w),
+        )
+    H = products - second_moments(B, residuals)
+    H[0, 0] -= residuals[0] * left_variance
+    H[-1, -1] -= residuals[-1] * right_variance
+    return spline_gradient(B, residuals, problem.at_exact), H
 
 # %% ../../nbs/engine/logspline/likelihood.ipynb #b89be8ac
 def rough_cells(point: LogsplinePoint) -> Mask:

@@ -17,26 +17,26 @@ def knot_count(n_c: float, distinct: int, delete: bool = True) -> int:
     return max(int(np.ceil(J - 1e-9)), 3)  # rounding must not add a knot
 
 # %% ../../nbs/book/28_logspline_knots.ipynb #bf70b332
-def log_gap_sizes(delta: float, gaps: int) -> Array:
+def log_gap_sizes(taper: float, gaps: int) -> Array:
     """The log of the number of subjects in each gap, from the tail inwards."""
-    factors = np.maximum(4 - delta * np.arange(gaps), 1)
+    factors = np.maximum(4 - taper * np.arange(gaps), 1)
     return np.asarray(np.log(factors).cumsum())
 
 # %% ../../nbs/book/28_logspline_knots.ipynb #9429f13a
 def wald(theta: Array, covariance: Array, a: Array) -> tuple[Array, Array]:
-    """For each column of a: W, and a column with the move d."""
+    """For each column of a: its statistic, and a column with the move d."""
     a = a / np.abs(a).max(axis=0)  # the scale cancels, but could overflow
-    D, moves = theta @ a, covariance @ a
+    jump, moves = theta @ a, covariance @ a
     variance = np.maximum((a * moves).sum(axis=0), 1e-300)
-    return D / np.sqrt(variance), -moves * (D / variance)
+    return jump / np.sqrt(variance), -moves * (jump / variance)
 
 # %% ../../nbs/book/28_logspline_knots.ipynb #dc6abbbd
 def deletion_path(model: LogsplineModel) -> list[LogsplineModel]:
     """The model, and then one knot fewer at a time down to three."""
     path = [model]
     while len(model.knots) > 3:
-        W, d = wald(model.theta, model.covariance, model.jumps)
-        weakest = int(np.abs(W).argmin())  # counted among the inner knots
+        Wald, d = wald(model.theta, model.covariance, model.jumps)
+        weakest = int(np.abs(Wald).argmin())  # counted among the inner knots
         model = model.without(weakest + 1, d[:, weakest])
         path.append(model)
     return path

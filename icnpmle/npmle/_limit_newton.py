@@ -21,17 +21,17 @@ from ..numerics._runs import dot
 
 # %% ../../nbs/engine/npmle/limit_newton.ipynb #64151db2
 def step_to_line(
-    point: NPMLEPoint, b: Mask, height: float, mu: float, curvature: Curvature
+    point: NPMLEPoint, before: Mask, height: float, mu: float, curvature: Curvature
 ) -> tuple[Array, float]:
     """The model's best jumps that lie `height` below `point`, and their multiplier, which has mu's sign."""
     (times, solver), y, g = curvature, point.jumps, point.gradient
-    loose = (y > 0) | (g > mu * b)
+    loose = (y > 0) | (g > mu * before)
     for rounds in range(20):
         d = np.where(loose, 0, -y)
         slope = g - times(d) if d.any() else g
         spare = height + dot(g + slope, d) / 2
         if loose.any():
-            solve, force, slope = solver(loose), b[loose].astype(float), slope[loose]
+            solve, force, slope = solver(loose), before[loose].astype(float), slope[loose]
             u = solve(slope) if np.abs(slope).max() > 1e-7 * abs(mu) else 0 * slope  # it is 0 at the fit
             z, spare = solve(force), spare + dot(u, slope) / 2
             if 0 < spare < 200 and dot(z, force) > 0:
@@ -39,17 +39,17 @@ def step_to_line(
             d[loose] = u - mu * z
         negative, release = y + d < 0, ~loose & (rounds < 8)
         if release.any():
-            release &= g - mu * b > times(d)
+            release &= g - mu * before > times(d)
         if not (negative.any() or release.any()):
             return y + d, float(mu)
         loose = (loose & ~negative) | release
     raise np.linalg.LinAlgError("The set of free jumps did not settle.")
 
 # %% ../../nbs/engine/npmle/limit_newton.ipynb #931c1837
-def likely_support(top: NPMLEPoint, values: tuple[Array, Array], b: Mask) -> Mask:
-    """The support, the intervals on both sides of each end of `b`, and the breaks in the levels there."""
-    chosen, (y, omega), inside = top.jumps > 0, values, np.flatnonzero(b)
-    edges = np.concatenate([[0], np.flatnonzero(chosen), [len(b)]])
+def likely_support(top: NPMLEPoint, values: tuple[Array, Array], before: Mask) -> Mask:
+    """The support, the intervals on both sides of each end of `before`, and the levels' breaks there."""
+    chosen, (y, omega), inside = top.jumps > 0, values, np.flatnonzero(before)
+    edges = np.concatenate([[0], np.flatnonzero(chosen), [len(before)]])
     for cut in (inside[0], inside[-1] + 1):
         level = np.searchsorted(edges[1:-1], cut)
         chosen[max(cut - 1, 0) : cut + 1] = True
@@ -59,10 +59,10 @@ def likely_support(top: NPMLEPoint, values: tuple[Array, Array], b: Mask) -> Mas
     return chosen
 
 
-def lagrangian(point: NPMLEPoint, b: Mask, mu: float) -> NPMLEPoint:
+def lagrangian(point: NPMLEPoint, before: Mask, mu: float) -> NPMLEPoint:
     """The same jumps, in the problem with shifted counts."""
-    shifted = NPMLEPoint(replace(point.problem, c=shifted_counts(point.problem.c, b, mu)), point.jumps)
-    vars(shifted)["gradient"] = point.gradient - mu * b  # hand over what has been worked out already
+    shifted = NPMLEPoint(replace(point.problem, c=shifted_counts(point.problem.c, before, mu)), point.jumps)
+    vars(shifted)["gradient"] = point.gradient - mu * before  # hand over what has been worked out already
     if "q" in vars(point):
         vars(shifted)["q"] = point.q
     return shifted
@@ -75,13 +75,16 @@ class LimitFinder:
         self.top, self.values = top, newton_values(top)
         self.guesses: dict[int, float] = {}
 
-    def limit(self, b: Mask, drop: float, side: int, tol: float, beside: float = np.nan) -> float | None:
+    def limit(self, before: Mask, drop: float, side: int, tol: float, beside: float = np.nan) -> float | None:
         """The limit of S to within `tol`, or well enough to compare with `beside`. None if it fails."""
-        point, loglik, fewest = self.top, self.top.loglik, self.top.problem.c[b].min()
+        point, loglik, fewest = self.top, self.top.loglik, self.top.problem.c[before].min()
         mu, line = self.guesses.get(side, side * np.sqrt(fewest)), loglik - drop
-        chosen, estimate = likely_support(point, self.values, b), np.exp(-dot(point.jumps, b.astype(float)))
+        chosen, estimate = (
+            likely_support(point, self.values, before),
+            np.exp(-dot(point.jumps, before.astype(float))),
+        )
         for _ in range(10):
-            small, part = narrowed(point, chosen), b[chosen]
+            small, part = narrowed(point, chosen), before[chosen]
             curvature = dense_curvature if is_small(len(part), point.problem) else sparse_curvature
             try:
                 target, mu = step_to_line(small, part, loglik - line, mu, curvature(small))
@@ -101,7 +104,7 @@ class LimitFinder:
             if spare > 0 and abs(limit - estimate) < 10 * allowed:
                 return limit
             point = widened(point.problem, chosen, better)
-            whole = lagrangian(point, b, mu)
+            whole = lagrangian(point, before, mu)
             if spare > 0 and spare > 2 * dot(whole.gradient, icm_target(whole) - whole.jumps):
                 return limit
             chosen = working_set(whole)

@@ -22,18 +22,18 @@ from ._newton import first_guess
 from ._profile import Profile, summit
 
 # %% ../../nbs/engine/npmle/limit_search.ipynb #6d58dd24
-def constrained_fits(profile: Profile, b: Mask) -> Callable[[float], ProfilePoint]:
+def constrained_fits(profile: Profile, before: Mask) -> Callable[[float], ProfilePoint]:
     """A function from multipliers, all of one sign, to points of the profile."""
-    start = profile.top.jumps if profile.free[b].all() else None
+    start = profile.top.jumps if profile.free[before].all() else None
 
     def at(mu: float) -> ProfilePoint:
         nonlocal start
-        c = shifted_counts(profile.c, b, mu)
+        c = shifted_counts(profile.c, before, mu)
         problem, infinite = free_problem(profile.found, profile.w, c)
         best = summit(first_guess(problem) if start is None else NPMLEPoint(problem, start), profile.w.sum())
         jumps = np.where(infinite, np.inf, 0.0)
         jumps[c > 0] = start = best.jumps
-        return profile_point(jumps, best.loglik, b, mu)
+        return profile_point(jumps, best.loglik, before, mu)
 
     return at
 
@@ -53,11 +53,11 @@ def next_multiplier(
     return float(inside.mu + share * (outside.mu - inside.mu))
 
 # %% ../../nbs/engine/npmle/limit_search.ipynb #a74cda69
-def trapped_limit(profile: Profile, b: Mask, drop: float, side: int, tol: float = 0.0) -> float:
+def trapped_limit(profile: Profile, before: Mask, drop: float, side: int, tol: float = 0.0) -> float:
     """The limit of S, to within `tol` or a ten-thousandth of its distance from the estimate."""
-    top, at = profile_point(profile.jumps, profile.top.loglik, b, 0), constrained_fits(profile, b)
-    floor, line = -profile.c[b].min() * (1 - 1e-7) if side < 0 else -np.inf, top.loglik - drop
-    mu = side * np.sqrt(profile.c[b].max() + 1)
+    top, at = profile_point(profile.jumps, profile.top.loglik, before, 0), constrained_fits(profile, before)
+    floor, line = -profile.c[before].min() * (1 - 1e-7) if side < 0 else -np.inf, top.loglik - drop
+    mu = side * np.sqrt(profile.c[before].max() + 1)
     inside, outside, far = top, None, np.inf if side < 0 else 0.0
     for turn in range(100):
         point = at(max(mu, floor))

@@ -18,9 +18,9 @@ def product_limit_step(point: NPMLEPoint) -> NPMLEPoint:
     Lambda: Array = np.append(0, point.jumps.cumsum())
     S = np.exp(Lambda[-1] / 2 - Lambda)
     s = S[:-1] * -np.expm1(-point.jumps)
-    A = mass_gradient(s, problem.alpha, problem.w)
-    events = np.maximum(s * A, 0)
-    survivors = np.maximum(S[1:] * A - point.gradient, problem.c)
+    g_alpha = mass_gradient(s, problem.alpha, problem.w)
+    events = np.maximum(s * g_alpha, 0)
+    survivors = np.maximum(S[1:] * g_alpha - point.gradient, problem.c)
     return NPMLEPoint(problem, np.log1p(events / survivors))
 
 # %% ../../nbs/book/17_product_limit.ipynb #950f0db0

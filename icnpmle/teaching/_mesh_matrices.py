@@ -35,10 +35,10 @@ class MeshMatrices:
 
 def on_mesh(data: IntervalData, t: Array, h: float, degree: int = 0) -> MeshMatrices:
     """Write out the matrices on equally spaced points. A row that holds none gets the nearest."""
-    width, xi = float(t[1] - t[0]), (t - t[:, None]) / h
+    width, zeta = float(t[1] - t[0]), (t - t[:, None]) / h
     alpha = ((data.left[:, None] < t) & (t <= data.right[:, None])).astype(np.float64)
     for i in np.flatnonzero(~alpha.any(axis=1)):
         alpha[i, np.abs(t - np.clip((data.left[i] + data.right[i]) / 2, t[0], t[-1])).argmin()] = 1
-    weights = np.exp(-(xi**2) / 2) / np.sqrt(2 * np.pi) * width / h
-    K = np.array([weights * xi**r for r in range(degree + 1)])
+    weights = np.exp(-(zeta**2) / 2) / np.sqrt(2 * np.pi) * width / h
+    K = np.array([weights * zeta**r for r in range(degree + 1)])
     return MeshMatrices(t, width, alpha, data.weights, K, (width / (2 * h)) ** 2)
