@@ -35,14 +35,14 @@ def critical_values(profile: Profile, level: float, critical: str) -> Callable[[
     opens[found.first] = closes[found.stop] = closes[found.entered] = True
     real = (opens[:-1] & closes[1:])[profile.free] | support
     nodes = NPMLEPoint(top.problem.on(real), top.jumps[real])
-    N = pooled_counts(nodes.problem.alpha.end_sums(nodes.curvature), nodes.jumps)
+    pooled = pooled_counts(nodes.problem.alpha.end_sums(nodes.curvature), nodes.jumps)
     levels = narrowed(top, support)
     covariance = np.asarray(np.linalg.inv(hessian(levels))[np.ix_(later, later)], float)
     share = local_shares(levels.problem.alpha.end_sums(levels.curvature)[later], covariance)
-    share, N, times, data = nearby(share), nearby(N[later]), times[later], profile.data
+    share, pooled, times, data = nearby(share), nearby(pooled[later]), times[later], profile.data
 
     def at(t: float) -> float:
         k, seen = np.searchsorted(times, t, "right"), data.weights[(data.left == t) | (data.right == t)].sum()
-        return critical_factor(share[k], N[k], bool(seen > 1)) * critical_value(level)
+        return critical_factor(share[k], pooled[k], bool(seen > 1)) * critical_value(level)
 
     return at

@@ -21,16 +21,16 @@ class ProfilePoint(NamedTuple):
     loglik: float
 
 
-def shifted_counts(c: Array, b: Mask, mu: float) -> Array:
+def shifted_counts(c: Array, before: Mask, mu: float) -> Array:
     """The counts that turn the log-likelihood into the Lagrangian."""
-    return c + mu * b
+    return c + mu * before
 
 
 def profile_point(
-    jumps: Array, lagrangian: float, b: Mask, mu: float
+    jumps: Array, lagrangian: float, before: Mask, mu: float
 ) -> ProfilePoint:
     """The point given by the jumps that maximise the Lagrangian."""
-    theta = float(jumps[b].sum())  # it may be infinite when mu is 0
+    theta = float(jumps[before].sum())  # it may be infinite when mu is 0
     return ProfilePoint(mu, theta, lagrangian + (mu * theta if mu else 0))
 
 # %% ../../nbs/book/09_confidence_limits.ipynb #8a58d099
@@ -53,7 +53,7 @@ def chord_crossing(
 
 # %% ../../nbs/book/09_confidence_limits.ipynb #d7ebfd62
 def pooled_counts(omega: Array, jumps: Array) -> Array:
-    """N: the effective number of Turnbull intervals in each level."""
+    """The effective number of Turnbull intervals in each level."""
     level = (jumps > 0).cumsum()
     total, squares = (np.bincount(level, x)[1:] for x in (omega, omega**2))
     return np.maximum(total**2 / np.maximum(squares, 1e-300), 1)
@@ -72,6 +72,8 @@ def nearby(values: Array) -> Array:
     return np.asarray(np.convolve(values, weights) / exists)[2:-3]
 
 
-def critical_factor(share: float, N: float, tied: bool) -> float:
+def critical_factor(share: float, pooled: float, tied: bool) -> float:
     """What to multiply the chi-square quantile by."""
-    return float(1 - 0.4 * share**1.5 * (1 - N ** (-0.5 if tied else -1.5)))
+    return float(
+        1 - 0.4 * share**1.5 * (1 - pooled ** (-0.5 if tied else -1.5))
+    )

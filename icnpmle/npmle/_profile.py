@@ -66,7 +66,7 @@ class Profile:
         self.jumps[self.free] = self.top.jumps
 
     def between(self, t: float, side: int) -> Mask:
-        """b, for the lower (side -1) or upper (side 1) limit of the survival probability."""
+        """The mask `before`, for the lower (side -1) or upper (side 1) limit of the survival curve."""
         if side < 0:
             return (self.found.right > self.since) & (self.begins <= t)
         return (self.begins > self.since) & (self.found.right <= t)
