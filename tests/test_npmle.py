@@ -75,10 +75,19 @@ def test_no_method_builds_a_matrix_of_rows_by_intervals(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_reports_a_collapse(method):
     data = ic.IntervalData([1, 5, 8], [2, 6, inf], entry=[0, 3, 3], weights=[1, 2, 3])
-    with pytest.warns(ic.IdentifiabilityWarning, match="at 2.*given=2") as caught:
+    with pytest.warns(ic.IdentifiabilityWarning, match="at 2.*given=3") as caught:
         assert "collapses" in ic.fit_npmle(data, method).summary()
     assert caught[0].filename == __file__
-    assert ic.fit_npmle(data, method, given=2).sf(6) == approx(0.6, abs=1e-3)
+    assert ic.fit_npmle(data, method, given=3).sf(6) == approx(0.6, abs=1e-3)
+
+
+@pytest.mark.parametrize("given", [2, 2.5])
+def test_given_before_the_next_entry_is_not_identified(given):
+    data = ic.IntervalData([1, 5, 8, 5], [2, 6, inf, 6], entry=[0, 3, 3, 2.7], weights=[1, 2, 3, 0])
+    with pytest.warns(ic.IdentifiabilityWarning, match=f"not identified after {given}.*given=3 "):
+        fit = ic.fit_npmle(data, given=given)
+    assert "not identified" in fit.summary() and fit.sf(6) == approx(0.6)
+    assert fit.sf_bounds(6) == approx((0, 0.6)) and fit.ppf_bounds(0.3) == (given, 6)
 
 
 @pytest.mark.parametrize("method", METHODS)

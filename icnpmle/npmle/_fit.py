@@ -21,7 +21,7 @@ from ._hazards import kkt_error
 from ._model import NPMLEModel, NPMLEPoint
 from ._newton import first_guess, newton
 from ._published import PUBLISHED
-from ._result import NPMLEFit, unidentified
+from ._result import NPMLEFit
 from ..numerics._monitor import Monitor
 from ..numerics._runs import Runs
 
@@ -82,7 +82,7 @@ def result(
         cure += "." if method == "auto" else ", or use method='auto'."
         state = f"{monitor.outcome} at iteration {fit.n_iter:,}, with a gap of {fit.gap:.2g}"
         warn(f"The NPMLE has not converged: method '{method}' {state}. {cure}", ConvergenceWarning)
-    if message := unidentified(fit._stairs):
+    if message := fit._unidentified():
         warn(message, IdentifiabilityWarning)
     return fit
 
