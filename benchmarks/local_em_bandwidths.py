@@ -64,6 +64,7 @@ def errors(data, rule, dist):
     """From 0 to 3: the integrated absolute error of the density, and the largest error of the cdf."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ic.IdentifiabilityWarning)  # a choice at the edge still counts
+        warnings.simplefilter("ignore", ic.MisfitWarning)  # and so does a bad one
         fit = ic.fit_local_em(data, rule)
     density = np.trapezoid(np.abs(fit.pdf(TIMES) - dist.pdf(TIMES)), TIMES)
     return density, np.abs(fit.cdf(TIMES) - dist.cdf(TIMES)).max()

@@ -4,6 +4,7 @@ python benchmarks/logconcave_accuracy.py [number of data sets] [random starts fo
 """
 
 import sys
+import warnings
 from itertools import islice
 
 import numpy as np
@@ -89,7 +90,9 @@ def area(fit):
 def check(seed, starts):
     """What is measured on one data set, which must have two rows that do not meet."""
     data, rng = study(seed), np.random.default_rng(seed)
-    fit = ic.fit_logconcave(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ic.MisfitWarning)  # some of the truths are not log-concave
+        fit = ic.fit_logconcave(data)
     others = [best_parametric(fit, *family) for family in FAMILIES.values()]
     restarts = [from_random_start(data, rng) for _ in range(starts)]
     return {

@@ -5,15 +5,21 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
            'IntervalData', 'LocalEMFit', 'LogConcaveFit', 'LogConcavityResult', 'LogrankResult', 'LogsplineFit',
-           'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_local_em', 'fit_logconcave',
-           'fit_logspline', 'fit_npmle', 'logconcavity_test', 'logrank_test', 'plot_groups', 'read_comprisk',
-           'read_data', 'simulate', 'simulation_study', 'write_comprisk']
+           'MisfitWarning', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_local_em',
+           'fit_logconcave', 'fit_logspline', 'fit_npmle', 'logconcavity_test', 'logrank_test', 'plot_groups',
+           'read_comprisk', 'read_data', 'simulate', 'simulation_study', 'write_comprisk']
 
 # %% ../nbs/engine/api.ipynb #ec8cb0d1
 from importlib import metadata as _metadata
 
 from . import datasets, simulate
-from .base._errors import ConvergenceWarning, DataError, DataWarning, IdentifiabilityWarning
+from icnpmle.base._errors import (
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    IdentifiabilityWarning,
+    MisfitWarning,
+)
 from .competing_risks._comprisk import read_comprisk, write_comprisk
 from .competing_risks._fit import fit_competing_risks
 from .competing_risks._result import CompetingRisksFit
@@ -53,6 +59,7 @@ _all_ = [
     LogConcavityResult,
     LogrankResult,
     LogsplineFit,
+    MisfitWarning,
     NPMLEFit,
     bootstrap,
     datasets,

@@ -128,6 +128,7 @@ ODD = {
 
 @pytest.mark.parametrize("h", [0.05, 1, 1e4])
 @pytest.mark.parametrize("name", ODD)
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")  # most of these bandwidths are absurd
 def test_odd_data_give_a_distribution(name, h):
     fit, q = ic.fit_local_em(ODD[name], h), np.array([1e-3, 0.3, 0.9])
     assert fit.converged and np.isfinite([fit.loglik, fit.mean()]).all()
@@ -170,7 +171,8 @@ def test_rows_leave_with_an_interval_that_they_cover_and_end(left, right, closed
 def test_the_default_rule_counts_every_non_detect():
     found = list(np.geomspace(1.2, 100, 20))
     data = ic.IntervalData([None] * 25 + found, [1] * 25 + found)
-    assert ic.fit_local_em(data).bandwidth < ic.fit_local_em(data, "innermost").bandwidth / 5
+    with pytest.warns(ic.MisfitWarning, match="scale='log'"):
+        assert ic.fit_local_em(data).bandwidth < ic.fit_local_em(data, "innermost").bandwidth / 5
 
 
 def test_the_default_rule_is_five_folds():
@@ -184,7 +186,7 @@ def test_the_default_rule_is_five_folds():
 
 
 def test_a_mesh_that_limits_the_plugin_rule_is_reported():
-    with pytest.warns(ic.IdentifiabilityWarning, match="too coarse"):
+    with pytest.warns(ic.MisfitWarning), pytest.warns(ic.IdentifiabilityWarning, match="too coarse"):
         ic.fit_local_em(VISITS, "plugin", mesh=np.arange(8.0))
 
 

@@ -115,6 +115,7 @@ def test_unit_origin_and_direction_of_time_do_not_matter(design, unit, origin):
     assert (other.mean() - origin) / unit == approx(fit.mean(), abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")  # a million of each row is not log-concave
 def test_weights_are_frequencies():
     data, w = ic.simulate.mixed(50, rng=1), np.random.default_rng(1).poisson(1, 50)
     repeated = ic.fit_logconcave(ic.IntervalData(data.left.repeat(w), data.right.repeat(w)))
@@ -137,6 +138,7 @@ def test_weights_are_frequencies():
         ([0.3, 0.1 + 0.2, 1], [0.3, 0.1 + 0.2, 2], [1, 1, 1]),
     ],
 )
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")  # some are far from log-concave
 def test_awkward_rows(left, right, weights):
     fit, q = (
         ic.fit_logconcave(ic.IntervalData(left, right, weights=weights)),

@@ -4,6 +4,7 @@ import gc
 import pickle
 import runpy
 import tracemalloc
+from contextlib import nullcontext
 from itertools import pairwise
 
 import numpy as np
@@ -174,7 +175,8 @@ def odd_samples():
 
 @pytest.mark.parametrize(("name", "data"), odd_samples().items(), ids=odd_samples())
 def test_odd_samples(name, data):
-    fit, q = ic.fit_logspline(data), np.array([1e-9, 0.01, 0.5, 0.9, 1 - 1e-9])
+    with pytest.warns(ic.MisfitWarning) if name == "uneven weights" else nullcontext():
+        fit, q = ic.fit_logspline(data), np.array([1e-9, 0.01, 0.5, 0.9, 1 - 1e-9])
     assert fit.converged and fit.history.loglik.iloc[-1] == fit.loglik and len(fit.history) == fit.n_iter
     assert fit.loglik == approx(loglik_of(fit), rel=1e-7)
     assert STRESS["total_mass"](fit) == approx(1, abs=1e-6)
@@ -242,7 +244,10 @@ def test_a_spike_is_not_passed_off_as_a_fit():
 
 def test_a_far_likelier_skipped_model_is_reported():
     times, (before, after) = np.tile([2, 7], 50), np.random.default_rng(1).uniform(0, 1.5, (2, 100))
-    with pytest.warns(ic.IdentifiabilityWarning, match="far likelier"):
+    with (
+        pytest.warns(ic.MisfitWarning, match="n_knots"),
+        pytest.warns(ic.IdentifiabilityWarning, match="far likelier"),
+    ):
         fit = ic.fit_logspline(ic.IntervalData(times - before, times + after))
     assert "far likelier" in fit.summary()
 

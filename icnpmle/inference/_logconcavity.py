@@ -18,6 +18,7 @@ from ..base._types import Array
 from ..data._display import Summarised, Summary, axes_or_new, time_range
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data
+from ..estimates._misfit import unchecked
 from ..estimates._smooth import SmoothFit, refuse_entry
 from ._checking import squared_difference
 from ._designs import Hide, design_of
@@ -145,7 +146,8 @@ def logconcavity_test(
     refuse_entry(checked_data(data), "logconcavity_test")
     if statistic not in (None, *STATISTICS):
         raise ValueError(f"`statistic` must be {' or '.join(map(repr, STATISTICS))}, not {statistic!r}.")
-    n_sim, smooth = whole_number(n_sim, "n_sim"), fit_logconcave(data)
+    with unchecked():  # the test is itself the check
+        n_sim, smooth = whole_number(n_sim, "n_sim"), fit_logconcave(data)
     design, hide = design_of(data, visits, smooth.support[0])
     rows = data.weights > 0
     span = time_range(np.maximum(data.left[rows], smooth.support[0]), data.right[rows], margin=0)

@@ -13,6 +13,7 @@ from numpy.linalg import LinAlgError
 
 from ..base._errors import ConvergenceWarning, collected_warnings, warn
 from ..base._running import counted, watched
+from ..estimates._misfit import unchecked
 
 Result = TypeVar("Result")
 Seed = np.random.Generator | int | None
@@ -47,7 +48,7 @@ class Attempt(Generic[Result]):
 
 def attempt(compute: Callable[[], Result]) -> Attempt[Result]:
     """Run a fit on random data. One that does not converge has failed."""
-    with collected_warnings() as caught:
+    with collected_warnings() as caught, unchecked():
         try:
             value = compute()
         except (ValueError, ArithmeticError, LinAlgError) as error:

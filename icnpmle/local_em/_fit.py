@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base._checks import is_number, positive_number, whole_number
+from ..base._checks import is_number, numbers, positive_number, whole_number
 from ..base._errors import ConvergenceWarning, warn
 from ..base._running import running
+from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit
-from ..estimates._smooth import refuse_entry
+from ..estimates._misfit import unchecked, warn_of_misfit
+from ..estimates._scale import from_scale, log_jacobian, round_time
+from ..estimates._smooth import choose_support, refuse_entry
 from ._bandwidth import BandwidthChoice, choose_bandwidth
 from ._kernels import KERNELS
 from ._mesh import Mesh
@@ -32,7 +35,8 @@ def remarks(setting: LocalEMSetting, mesh: Mesh, point: LocalEMPoint, curve: Pol
     for tail, (where, which, end, beyond) in zip(extent.tails, sides, strict=True):
         if tail:
             mass = beyond(np.array([end]))[0]
-            note = f"A probability of {mass:.4f} lies {where} {end:.10g}, the {which} finite end point."
+            time = round_time(end, extent.scale)
+            note = f"A probability of {mass:.4f} lies {where} {time:.10g}, the {which} finite end point."
             if mass >= 5e-5:
                 note += (
                     " Its shape is not identified: the curve there, the mean and any quantile in that tail "
@@ -42,7 +46,7 @@ def remarks(setting: LocalEMSetting, mesh: Mesh, point: LocalEMPoint, curve: Pol
     cells = point.new[1:-1]
     peaks = (cells[2:-2] > 1e-4) & (cells[2:-2] > 5 * (cells[:-4] + cells[4:]))
     if setting.degree == 2 and peaks.any():
-        highest = mesh.centres[2 + (cells[2:-2] * peaks).argmax()]
+        highest = round_time(mesh.centres[2 + (cells[2:-2] * peaks).argmax()], extent.scale)
         notes.append(
             f"The local quadratic has collapsed to a spike near {highest:.10g}, whose "
             "height depends on the mesh. Raise `bandwidth`, or lower `degree`."
@@ -58,6 +62,8 @@ def package(
     run: LocalEMRun,
     solver: str,
     max_iter: int | None,
+    support: tuple[float, float],
+    points: Array | None,
 ) -> LocalEMFit:
     """Normalise the solver's last step, and warn if it is not a fixed point that attracts."""
     if not run.converged:
@@ -69,13 +75,17 @@ def package(
         cure += "." if solver == "hybrid" else ", or use solver='hybrid'."
         warn(f"Local EM has not converged: solver '{solver}' {state}. {cure}", ConvergenceWarning)
     curve = join_up(mesh, run.point.masses(), setting.extent.support)
+    scale, rate = setting.extent.scale, np.inf
+    if mesh.tails[1] and setting.extent.support[1] == np.inf and curve.heights[-1] > 0:
+        rate = np.log(curve.heights[-2] / curve.heights[-1]) / (curve.knots[-1] - curve.knots[-2])
     return LocalEMFit(
         data=data,
-        loglik=log_likelihood(curve, setting.left, setting.right, setting.w),
+        loglik=log_likelihood(curve, setting.left, setting.right, setting.w) + log_jacobian(data, scale),
         converged=run.converged,
         n_iter=len(run.changes),
         _history={"change": np.array(run.changes), "newton": np.array(run.by_newton, dtype=float)},
-        support=setting.extent.support,
+        support=support,
+        scale=scale,
         bandwidth=choice.bandwidth,
         bandwidth_rule=choice.rule,
         degree=setting.degree,
@@ -83,7 +93,8 @@ def package(
         solver=solver,
         _curve=curve,
         _fixed_point=run.point.s,
-        _points=mesh.points,
+        _tail_rate=float(rate),
+        _points=points,
         _limits=(run.tol, max_iter),
         _ends=(setting.extent.first, setting.extent.last),
         _search=(choice.tried, choice.scores),
@@ -115,6 +126,7 @@ def fit_local_em(
     data: IntervalData,
     bandwidth: float | str = "cv",
     *,
+    scale: str = "linear",
     degree: int = 0,
     kernel: str = "gaussian",
     solver: str = "hybrid",
@@ -135,13 +147,16 @@ def fit_local_em(
         The standard deviation of a Gaussian kernel, the half-width of the others, or a rule. "cv", which is
         the same as "kfold", holds out five folds of subjects. "innermost" holds out each Turnbull interval,
         as Braun, Duchesne and Stafford do, and does not suit tied rows. "plugin" is a quick rule of thumb.
+    scale : {"linear", "log"}
+        "log" smooths the natural log of time, which suits skewed data. `bandwidth` is then in log time, so
+        0.1 is about 10%. `mesh`, `support`, `start` and all results are still in the data's own times.
     degree : {0, 1, 2}
         Of the polynomial that is fitted locally to the log density.
     kernel : {"gaussian", "epanechnikov", "biweight"}
     solver : {"hybrid", "newton", "fixed_point"}
         "hybrid" takes Newton steps where they help and plain steps where they do not.
     mesh : array_like, optional
-        Equally spaced times that hold all of the mass. The default is more accurate, and sets tails aside.
+        Times that hold all of the mass, evenly spaced on the `scale`. The default is more accurate.
     support : (float, float), optional
         The range of possible times. The default is (0, inf) if the data allow it, or else the whole line.
     start : distribution, optional
@@ -155,14 +170,16 @@ def fit_local_em(
     Returns
     -------
     LocalEMFit
-        An IdentifiabilityWarning comes with it if the best bandwidth is at the edge of the search.
+        An IdentifiabilityWarning comes with it if the best bandwidth is at the edge of the search, and a
+        MisfitWarning if the NPMLE contradicts it.
     """
     refuse_entry(checked_data(data), "Local EM")
     check_options(bandwidth, degree, kernel, solver, start)
     tol = 1e-9 if tol is None else positive_number(tol, "tol")
     max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
+    ends, points = choose_support(data, support, scale), None if mesh is None else numbers(mesh, "mesh")
     setting, generator = (
-        LocalEMSetting.of(data, int(degree), kernel, mesh, support),
+        LocalEMSetting.of(data, int(degree), kernel, points, ends, scale),
         np.random.default_rng(rng),
     )
     if isinstance(bandwidth, str):
@@ -170,12 +187,25 @@ def fit_local_em(
     else:
         choice = BandwidthChoice(float(bandwidth), "given")
     cells, problem = setting.problem(choice.bandwidth)
-    run = solve(problem, starting_masses(cells, None if start is None else start.cdf), solver, tol, max_iter)
-    return package(data, setting, choice, cells, run, solver, max_iter)
+    masses = starting_masses(cells, None if start is None else lambda x: start.cdf(from_scale(x, scale)))
+    fit = package(
+        data,
+        setting,
+        choice,
+        cells,
+        solve(problem, masses, solver, tol, max_iter),
+        solver,
+        max_iter,
+        ends,
+        points,
+    )
+    warn_of_misfit(fit)
+    return fit
 
 # %% ../../nbs/engine/local_em/fit.ipynb #5d92388b
 @refit.register
 def refit_local_em(fit: LocalEMFit, data: IntervalData) -> LocalEMFit:
-    same: dict[str, Any] = {name: getattr(fit, name) for name in ("degree", "kernel", "solver", "support")}
+    same = {name: getattr(fit, name) for name in ("scale", "degree", "kernel", "solver", "support")}
     tol, max_iter = fit._limits
-    return fit_local_em(data, fit.bandwidth, mesh=fit._points, tol=tol, max_iter=max_iter, **same)
+    with unchecked():
+        return fit_local_em(data, fit.bandwidth, mesh=fit._points, tol=tol, max_iter=max_iter, **same)

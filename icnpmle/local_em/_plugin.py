@@ -9,6 +9,7 @@ import numpy as np
 from ..base._errors import DataError
 from ..base._types import Array
 from ..data._intervals import IntervalData
+from ..estimates._scale import shown_time
 from ._setting import MOST_CELLS, LocalEMSetting
 from ..npmle._fit import fit_npmle
 
@@ -28,7 +29,8 @@ def spread(setting: LocalEMSetting) -> float:
     """A robust standard deviation of the NPMLE, spread evenly over its intervals, where the data speak."""
     first, last = setting.extent.first, setting.extent.last
     if first == last:
-        raise DataError(f"A bandwidth cannot be chosen from the single time {first:g}. Give `bandwidth`.")
+        time = shown_time(first, setting.extent.scale)
+        raise DataError(f"A bandwidth cannot be chosen from the single time {time}. Give `bandwidth`.")
     found = fit_npmle(
         IntervalData(setting.left, setting.right, weights=setting.w), tol=1e-4 * setting.w.sum()
     )

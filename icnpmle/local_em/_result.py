@@ -19,6 +19,7 @@ from ._krylov import largest_eigenvalue
 from ._point import LocalEMPoint
 from ._polygon import Polygon
 from ._setting import LocalEMSetting
+from ..npmle._fit import fit_npmle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,27 +31,33 @@ class PolygonFit(SmoothFit):
 
     _curve: Polygon
     _ends: tuple[float, float]
+    _tail_rate: float = np.inf
 
-    def _logpdf(self, t: Array) -> Array:
+    def _model_logpdf(self, t: Array) -> Array:
         f = self._curve.pdf(t)
         return np.log(f, out=np.full(len(f), -np.inf), where=f > 0)
 
-    def _cumhazard(self, t: Array) -> Array:
+    def _model_cumhazard(self, t: Array) -> Array:
         cdf, sf = self._curve.cdf(t), self._curve.sf(t)
         late = -np.log(sf, out=np.full(len(sf), -np.inf), where=sf > 0)
         return np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), late)
 
-    def _ppf(self, q: Array) -> Array:
+    def _model_ppf(self, q: Array) -> Array:
         return np.where(q < 1, self._curve.ppf(q), -self._curve.mirrored().ppf(np.zeros(1)))
 
-    def mean(self) -> float:
-        """The mean of the fitted distribution. It rests on a convention if `tail_mass` is not small."""
+    def _model_tail(self) -> tuple[float, float]:
+        if 0 < self._curve.sf(np.array(self._ends))[1] < 1e-9:  # what the solver leaves in an empty tail
+            return self._ends[1], np.inf
+        return self._curve.knots[-1], self._tail_rate
+
+    def _model_mean(self) -> float:
         return self._curve.mean()
 
     @property
     def tail_mass(self) -> tuple[float, float]:
         """The probability before the first finite end point, and after the last."""
-        return float(self.cdf(self._ends[0])), float(self.sf(self._ends[1]))
+        before, after = self._model_cumhazard(np.array(self._ends))
+        return float(-np.expm1(-before)), float(np.exp(-after))
 
 # %% ../../nbs/engine/local_em/result.ipynb #4968fe19
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,7 +80,8 @@ class KernelFit(PolygonFit):
         ax = axes_or_new(ax)
         ax.plot(*self._search, "o-")
         ax.axvline(self.bandwidth, color="k", ls=":")
-        ax.set(xscale="log", xlabel="bandwidth", ylabel=f"held-out log-likelihood ({self.bandwidth_rule})")
+        name = "bandwidth in log time" if self.scale == "log" else "bandwidth"
+        ax.set(xscale="log", xlabel=name, ylabel=f"held-out log-likelihood ({self.bandwidth_rule})")
         ticks = self._search[0][:: len(self._search[0]) // 6 + 1]
         ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
         ax.set_xticks([], minor=True)
@@ -87,7 +95,9 @@ class LocalEMFit(KernelFit):
     Attributes
     ----------
     bandwidth : float
-        The standard deviation of a Gaussian kernel, or the half-width of the others.
+        The standard deviation of a Gaussian kernel, or the half-width of the others, on the `scale`.
+    scale : {"linear", "log"}
+        Whether time or its natural log was smoothed.
     bandwidth_rule : {"given", "innermost", "kfold", "plugin"}
         How the bandwidth was chosen. The default, "cv", is reported as "kfold".
     loglik : float
@@ -105,11 +115,16 @@ class LocalEMFit(KernelFit):
     _remarks: tuple[str, ...]
 
     _title: ClassVar[str] = "Local EM density estimate"
+    _remedy: ClassVar[str] = "The kernel may blur a sharp feature: lower `bandwidth`, or use fit_logspline."
+    _has_cure: ClassVar[bool] = False
+    _fit_npmle = staticmethod(fit_npmle)
 
     @cached_property
     def spectral_radius(self) -> float:
         """The factor by which a plain step shrinks a small error in this fit; computed on first use."""
-        setting = LocalEMSetting.of(self.data, self.degree, self.kernel, self._points, self.support)
+        setting = LocalEMSetting.of(
+            self.data, self.degree, self.kernel, self._points, self.support, self.scale
+        )
         point = LocalEMPoint(setting.problem(self.bandwidth)[1], self._fixed_point)
         radius, residual = largest_eigenvalue(point, 1e-8, 400)
         if residual > 1e-3:
@@ -117,11 +132,12 @@ class LocalEMFit(KernelFit):
         return radius
 
     def _facts(self) -> dict[str, str]:
+        unit = " in log time" if self.scale == "log" else ""
         return super()._facts() | {
             "estimator": f"local {('constant', 'linear', 'quadratic')[self.degree]}, {self.kernel} kernel",
-            "bandwidth": f"{self.bandwidth:.4g} ({self.bandwidth_rule})",
+            "bandwidth": f"{self.bandwidth:.4g}{unit} ({self.bandwidth_rule})",
             "mesh": f"{len(self._fixed_point) - 2:,} {'cells' if self._points is None else 'given points'}",
         }
 
     def _notes(self) -> list[str]:
-        return list(self._remarks)
+        return super()._notes() + list(self._remarks)

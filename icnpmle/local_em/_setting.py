@@ -15,6 +15,7 @@ from ..base._checks import numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array
 from ..data._intervals import IntervalData
+from ..estimates._scale import data_on, from_scale, shown_time, support_on, to_scale
 from ..estimates._smooth import choose_support, distinct_rows
 from ._kernels import KERNELS, Kernel
 from ._mesh import Mesh, Overlaps, spans
@@ -31,9 +32,10 @@ class Extent:
     last: float
     tails: tuple[bool, bool]
     support: tuple[float, float]
+    scale: str = "linear"
 
 
-def extent_of(data: IntervalData, support: tuple[float, float]) -> Extent:
+def extent_of(data: IntervalData, support: tuple[float, float], scale: str = "linear") -> Extent:
     """Find where the data speak, or refuse them if that is nowhere."""
     (low, high), counted = support, data.weights > 0
     left, right = data.left[counted], data.right[counted]
@@ -45,9 +47,13 @@ def extent_of(data: IntervalData, support: tuple[float, float]) -> Extent:
     far = len(ends) > 1 and first - low > (last - first) * max(0.5, 3 / (len(ends) - 1))
     tails = bool(no_start.any() and (far or np.isinf(low))), bool(no_end.any() and last < high)
     if tails[0] and (no_start.all() or (tails[1] and first == last)):
-        problem = "Every row is left-censored" if no_start.all() else f"Every row is censored at {first:g}"
+        problem = (
+            "Every row is left-censored"
+            if no_start.all()
+            else f"Every row is censored at {shown_time(first, scale)}"
+        )
         raise DataError(f"{problem}, so the data say nothing about the shape of a density.")
-    return Extent(low if no_start.any() and not tails[0] else first, last, tails, support)
+    return Extent(low if no_start.any() and not tails[0] else first, last, tails, support, scale)
 
 # %% ../../nbs/engine/local_em/setting.ipynb #4513d8d8
 MOST_CELLS = 2**16
@@ -59,29 +65,38 @@ def default_mesh(extent: Extent, h: float, kernel: Kernel, fineness: float = 12)
     start = extent.first if tails[0] else max(extent.first - kernel.reach * h, low)
     end = extent.last if tails[1] else min(extent.last + kernel.reach * h, high)
     if not sd > max(2 * (end - start) / MOST_CELLS, 1e3 * np.spacing(max(abs(start), abs(end)))):
+        first, last = from_scale(np.array([extent.first, extent.last]), extent.scale)
+        more = ", subtract an origin from the times, or use scale='log' if they are skewed"
         raise ValueError(
-            f"A bandwidth of {h:g} is too small for times from {extent.first:.15g} to {extent.last:.15g}. "
-            "Raise `bandwidth`, or transform the times: subtract an origin, or take logs if they are skewed."
+            f"A bandwidth of {h:g} is too small for times from {first:.15g} to {last:.15g}. "
+            f"Raise `bandwidth`{more if extent.scale == 'linear' else ''}."
         )
     detail = np.clip((extent.last - extent.first) / 6, sd / 4, sd)
     size = int(np.clip(np.ceil(fineness * (end - start) / detail - 1e-6), 48, MOST_CELLS))
     return Mesh(start, end, size, (tails[0] or start == low, tails[1] or end == high), tails)
 
 # %% ../../nbs/engine/local_em/setting.ipynb #8e365fc4
-def given_mesh(mesh: ArrayLike, data: IntervalData, support: tuple[float, float]) -> Mesh:
-    """A user's points, checked, without those outside the support."""
-    points, (low, high) = numbers(mesh, "mesh"), support
+def given_mesh(
+    mesh: ArrayLike, data: IntervalData, support: tuple[float, float], scale: str = "linear"
+) -> Mesh:
+    """A user's points, checked and put on the `scale`, without those outside the support."""
+    points, (low, high) = to_scale(numbers(mesh, "mesh"), scale), support_on(support, scale)
+    kind, steps, maker = ("positive", "ratios", "geom") if scale == "log" else ("finite", "steps", "lin")
+    example = f"np.{maker}space(low, high, 200)"
     if len(points) < 3 or not np.isfinite(points).all():
-        raise ValueError("`mesh` must hold 3 or more finite times, such as np.linspace(low, high, 200).")
+        raise ValueError(f"`mesh` must hold 3 or more {kind} times, such as {example}.")
     width = (points[-1] - points[0]) / (len(points) - 1)
     if not (width > 0 and (np.abs(np.diff(points) - width) < 1e-3 * width).all()):
-        raise ValueError("`mesh` must increase in equal steps, as np.linspace(low, high, 200) does.")
+        raise ValueError(f"`mesh` must increase in equal {steps}, as {example} does.")
     points = points[(points >= low) & (points <= high)]
     if len(points) < 3:
-        raise ValueError(f"`mesh` must have 3 or more points inside the support ({low:g}, {high:g}).")
+        raise ValueError(
+            f"`mesh` must have 3 or more points inside the support ({support[0]:g}, {support[1]:g})."
+        )
     start, end = float(points[0] - width / 2), float(points[-1] + width / 2)
     boundaries = bool(start - width / 2 <= low), bool(end + width / 2 >= high)
-    missed = ((data.right <= start) & (not boundaries[0])) | ((data.left >= end) & (not boundaries[1]))
+    first, last = from_scale(np.array([start, end]), scale)
+    missed = ((data.right <= first) & (not boundaries[0])) | ((data.left >= last) & (not boundaries[1]))
     cure = "Extend the mesh, or leave it to be chosen."
     refuse(missed & (data.weights > 0), "The event is outside `mesh`", cure, left=data.left, right=data.right)
     return Mesh(start, end, len(points), boundaries, points=points)
@@ -129,10 +144,15 @@ class LocalEMSetting:
         kernel: str = "gaussian",
         mesh: ArrayLike | None = None,
         support: ArrayLike | None = None,
+        scale: str = "linear",
     ) -> Self:
-        ends = choose_support(data, support)
-        extent, given = extent_of(data, ends), None if mesh is None else given_mesh(mesh, data, ends)
-        return cls(*rows_by_ends(data, ends), extent, degree, KERNELS[kernel], given)
+        times = choose_support(data, support, scale)
+        seen, ends = data_on(data, scale), support_on(times, scale)
+        extent, given = (
+            extent_of(seen, ends, scale),
+            None if mesh is None else given_mesh(mesh, data, times, scale),
+        )
+        return cls(*rows_by_ends(seen, ends), extent, degree, KERNELS[kernel], given)
 
     def problem(self, h: float, fineness: float = 12) -> tuple[Mesh, LocalEMProblem]:
         """The mesh for the bandwidth `h`, and the problem on it."""

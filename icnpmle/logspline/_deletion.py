@@ -105,6 +105,7 @@ class Candidate:
     converged: bool
     logliks: Array
     promises: Array
+    odds: float = 0.0  # of being cured, at the first entry
 
 
 def finished(models: list[LogsplineModel]) -> list[Candidate]:
@@ -123,5 +124,7 @@ def finished(models: list[LogsplineModel]) -> list[Candidate]:
             result = replace(more, logliks=logliks, promises=promises)
             best = max(best, merit(result)) if result.converged else best
         point, story = result.point, (np.array(result.logliks), np.array(result.promises))
-        path.append(Candidate(point.problem.knots, point.slopes, point.loglik, result.converged, *story))
+        path.append(
+            Candidate(point.problem.knots, point.slopes, point.loglik, result.converged, *story, point.odds)
+        )
     return path[::-1]

@@ -4,7 +4,7 @@
 __all__ = ['LARGE', 'LogsplineTerms', 'terms_of', 'LogsplineCells', 'first_edges', 'LogsplineProblem', 'problem_of',
            'LogsplinePoint', 'derivatives_with_tails', 'rough_cells', 'refined']
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #ca1e8560
+# %% ../../nbs/engine/logspline/likelihood.ipynb #2c25551d
 from dataclasses import dataclass, field
 from functools import cached_property
 from weakref import WeakSet
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base._types import Array, Index, Mask
+from ._cure import best_atom, lost_information
 from icnpmle.logspline._exponential_family import (
     mean_products,
     residual_counts,
@@ -35,7 +36,7 @@ from ._spline import basis
 from ..numerics._blocks import blocks, blockwise
 from ..numerics._memory import Forgetful, forget
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #8f8f72e3
+# %% ../../nbs/engine/logspline/likelihood.ipynb #7f95469b
 LARGE = 100_000
 
 
@@ -50,6 +51,7 @@ class LogsplineTerms:
     right: Array
     w: Array  # negative for the integrals from an entry time onwards
     constant: float
+    curable: Mask | None  # the integrals that take in a cured share
     cells: WeakSet[Forgetful] = field(
         default_factory=WeakSet
     )  # that hold long arrays, if there are many rows
@@ -65,13 +67,17 @@ def terms_of(sample: LogsplineSample, knots: Array) -> LogsplineTerms:
     width, gaps = sample.right - sample.left, np.diff(knots)
     nearby = np.minimum(gaps, np.minimum(np.append(gaps[1:], np.inf), np.append(np.inf, gaps[:-1])))
     short = width <= 1e-6 * nearby[knots[1:-1].searchsorted(sample.left)]
+    curable = None
+    if sample.curable is not None:
+        short &= ~sample.curable
+        curable = np.append(sample.curable[~short], np.ones(len(sample.entry), bool))
     constant = (sample.w[short] * np.log(np.where(width > 0, width, 1)[short])).sum()
     left = np.append(sample.left[~short], sample.entry)
     right = np.append(sample.right[~short], np.full(len(sample.entry), sample.support[1]))
     w, middles = np.append(sample.w[~short], -sample.entered), sample.left[short] + width[short] / 2
-    return LogsplineTerms(sample, middles, sample.w[short], left, right, w, constant)
+    return LogsplineTerms(sample, middles, sample.w[short], left, right, w, constant, curable)
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #4f11f18b
+# %% ../../nbs/engine/logspline/likelihood.ipynb #8eeafca7
 class LogsplineCells(Forgetful):
     """The cells of the quadrature. A tail, as wide as its `room`, lies beyond each outer edge."""
 
@@ -119,7 +125,7 @@ def first_edges(terms: LogsplineTerms, knots: Array) -> Array:
     some = np.linspace(0, len(ends) - 1, min(len(ends), 40)).round().astype(int)
     return np.union1d(divided(knots, np.full(len(knots) - 1, True), parts=2), ends[some])
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #fee051dd
+# %% ../../nbs/engine/logspline/likelihood.ipynb #3b478dc0
 @dataclass(frozen=True, eq=False)
 class LogsplineProblem:
     """All that the likelihood needs and that does not depend on the slopes."""
@@ -143,14 +149,14 @@ def problem_of(terms: LogsplineTerms, knots: Array, edges: Array | None = None) 
     )
     return LogsplineProblem(terms, LogsplineCells(terms, edges), knots, at_nodes, at_edges, at_exact)
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #0bf3f102
+# %% ../../nbs/engine/logspline/likelihood.ipynb #0b4a9651
 class LogsplinePoint(Forgetful):
     """The log-likelihood at some slopes, which is -inf if they are impossible."""
 
     bulky = ("integrals",)
 
     def __init__(self, problem: LogsplineProblem, slopes: Array) -> None:
-        self.problem, self.slopes, self.loglik = problem, slopes, -np.inf
+        self.problem, self.slopes, self.loglik, self.odds = problem, slopes, -np.inf, 0.0
         terms, cells = problem.terms, problem.cells
         self.tails = tail(-slopes.item(0), cells.room[0]), tail(slopes.item(-1), cells.room[1])
         if not self.tails[0][2] + self.tails[1][2] < 1e200:
@@ -170,13 +176,16 @@ class LogsplinePoint(Forgetful):
             forget(terms.points)
             terms.points.add(self)
         self.integrals = self.problem.cells.alpha @ self.masses
+        if terms.curable is not None and (atom := best_atom(self.integrals, terms.w, terms.curable)):
+            self.odds = atom / max(self.integrals[-len(terms.sample.entry)], 1e-15 * atom)
+            self.integrals[terms.curable] += atom
 
     @cached_property
     def derivatives(self) -> tuple[Array, Array]:
         """The gradient, and the information: minus the Hessian."""
         return derivatives_with_tails(self)
 
-# %% ../../nbs/engine/logspline/likelihood.ipynb #7647242c
+# %% ../../nbs/engine/logspline/likelihood.ipynb #2025e0da
 def derivatives_with_tails(point: LogsplinePoint) -> tuple[Array, Array]:
     """The gradient of the log-likelihood, and minus its Hessian."""
     problem, s, integrals = point.problem, point.masses, point.integrals
@@ -199,6 +208,8 @@ def derivatives_with_tails(point: LogsplinePoint) -> tuple[Array, Array]:
     H = products - second_moments(B, residuals)
     H[0, 0] -= residuals[0] * left_variance
     H[-1, -1] -= residuals[-1] * right_variance
+    if point.odds and problem.terms.curable is not None:
+        H -= lost_information(B, s, alpha, problem.terms.curable * w / integrals / integrals)
     return spline_gradient(B, residuals, problem.at_exact), H
 
 # %% ../../nbs/engine/logspline/likelihood.ipynb #b89be8ac

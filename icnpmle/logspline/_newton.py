@@ -25,9 +25,10 @@ def matching_equations(sample: LogsplineSample, knots: Array) -> tuple[Array, Ar
     left = np.where(sample.left == sample.support[0], sample.right, sample.left)
     right = np.where(sample.right == sample.support[1], left, sample.right)
     stand_in = np.clip(left / 2 + right / 2, knots[0], knots[-1])
+    weights = sample.w if sample.curable is None else sample.w * ~sample.curable
     B, A, D = basis(knots), np.zeros((len(knots) - 1, len(knots) - 1)), np.zeros(len(knots) - 1)
     for part in blocks(len(stand_in)):
-        first, w = B(stand_in[part], derivative=1), sample.w[part]
+        first, w = B(stand_in[part], derivative=1), weights[part]
         A += (first * w) @ first.T
         D -= B(stand_in[part], derivative=2) @ w
     return A, D

@@ -14,7 +14,11 @@ from ..base._checks import is_number
 from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
+from ..estimates._cure import short_follow_up
+from ..estimates._misfit import first_entry, warn_of_misfit
+from ..estimates._scale import round_time, support_on, to_scale
 from ..estimates._smooth import SmoothFit
+from ._cure import cured_share
 from ._deletion import Candidate
 from icnpmle.logspline._density import (
     LogsplineTable,
@@ -25,6 +29,7 @@ from icnpmle.logspline._density import (
     tabulate,
 )
 from ._stepwise import aic, penalty_ranges
+from ..npmle._fit import fit_npmle
 
 # %% ../../nbs/engine/logspline/result.ipynb #7c266879
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,8 @@ class Search:
     knots: Array | None
     n_knots: int | None
     delete: bool
+    scale: str = "linear"
+    cure: bool = False
 
     def scores(self) -> tuple[Array, Array]:
         """Each model's number of knots and its log-likelihood, which is NaN if it could not be fitted."""
@@ -73,17 +80,20 @@ class LogsplineFunctions(SmoothFit):
         with np.errstate(over="ignore"):  # a time too large to scale is as good as infinite
             return t / self._search.unit
 
-    def _logpdf(self, t: Array) -> Array:
+    def _model_logpdf(self, t: Array) -> Array:
         return np.asarray(log_density(self._table, self._scaled(t)) - np.log(self._search.unit))
 
-    def _cumhazard(self, t: Array) -> Array:
+    def _model_cumhazard(self, t: Array) -> Array:
         return cumulative_hazard(self._table, self._scaled(t))
 
-    def _ppf(self, q: Array) -> Array:
+    def _model_ppf(self, q: Array) -> Array:
         return quantiles(self._table, q) * self._search.unit
 
-    def mean(self) -> float:
-        """The mean of the fitted distribution. It leans on the exponential tail beyond the last knot."""
+    def _model_tail(self) -> tuple[float, float]:
+        (last, end), unit = self._table.edges[-2:], self._search.unit
+        return (end * unit, np.inf) if end < np.inf else (last * unit, -self._table.s.taylor[1, -1] / unit)
+
+    def _model_mean(self) -> float:
         return mean_of(self._table) * self._search.unit
 
 # %% ../../nbs/engine/logspline/result.ipynb #4efc5929
@@ -99,19 +109,27 @@ class LogsplineFit(LogsplineFunctions):
         The cost of a parameter that chose it.
     support : tuple of float
         The range of possible times.
+    scale : {"linear", "log"}
+        Whether the spline is the log density of time or of its log.
+    cure_fraction : float
+        The share that never has the event. It is 0 unless `cure` is True.
     """
 
     knots: Array
     penalty: float
     _given_penalty: float | None
     _title: ClassVar[str] = "Logspline density"
+    _remedy: ClassVar[str] = (
+        "The knots may miss a sharp feature: raise `n_knots`, lower `penalty`, or use fit_npmle."
+    )
+    _fit_npmle = staticmethod(fit_npmle)
 
     @property
     def path(self) -> pd.DataFrame:
         """A row for each number of knots: `loglik`, `aic`, the penalties that choose it, `converged`."""
         counts, logliks = self._search.scores()
         least, greatest = penalty_ranges(counts, logliks)
-        table = {"loglik": logliks, "aic": aic(counts, logliks, self.penalty)}
+        table = {"loglik": logliks, "aic": aic(counts + self.cure, logliks, self.penalty)}
         table |= {"min_penalty": least, "max_penalty": greatest}
         index = pd.Index(counts.astype(int), name="knots")
         return pd.DataFrame(table, index=index).assign(converged=~np.isnan(logliks))
@@ -130,7 +148,7 @@ class LogsplineFit(LogsplineFunctions):
         return super()._facts() | choice_facts(self)
 
     def _notes(self) -> list[str]:
-        return remarks(self) + doubts(self)
+        return super()._notes() + remarks(self) + doubts(self)
 
 # %% ../../nbs/engine/logspline/result.ipynb #c65c9a68
 def choice_facts(fit: LogsplineFit) -> dict[str, str]:
@@ -155,8 +173,9 @@ def remarks(fit: LogsplineFit) -> list[str]:
         elif fit.support[0] == first != 0:
             notes.append(f"The fit is conditional on no event by the first entry, {first:.10g}.")
     last = fit.knots[-1]
-    if (beyond := fit.sf(last)) > 0.05 or (
-        beyond > 0 and beyond / fit.hazard(last) > 0.1 * np.ptp(fit.knots)
+    beyond = fit.sf(last) - fit.cure_fraction
+    if fit.cure_fraction == 0 and (
+        beyond > 0.05 or (beyond > 0 and beyond > 0.1 * np.ptp(fit.knots) * fit.hazard(last))
     ):
         notes.append(f"{100 * beyond:.3g}% of the mass is in the tail after {last:.10g}, and sways the mean.")
     return notes
@@ -165,7 +184,7 @@ def remarks(fit: LogsplineFit) -> list[str]:
 def doubts(fit: LogsplineFit) -> list[str]:
     """Reasons to think that the data do not determine the fit."""
     notes, data = [], fit.data
-    if len(fit.knots) - 1 > fit._search.resolved:
+    if len(fit.knots) - 1 + fit.cure > fit._search.resolved:
         notes.append(f"The data have too few distinct times to determine {len(fit.knots)} knots. Use fewer.")
     best = max(fit._search.candidates, key=lambda model: model.loglik - fit.penalty * len(model.knots) / 2)
     lead = (
@@ -192,11 +211,16 @@ def chosen_fit(
     """The fit that `penalty` chooses, with a warning of anything that is wrong with it."""
     cost, unit = checked_penalty(penalty, data), search.unit
     model = search.choice(cost)
-    knots = model.knots * unit
+    knots = np.array([round_time(x, search.scale) for x in model.knots * unit])
+    low, high = support_on(support, search.scale)
     knots.flags.writeable = False
+    table = tabulate(model.knots, model.slopes, (low / unit, high / unit))
     fit = LogsplineFit(
         data=data,
         support=support,
+        scale=search.scale,
+        cure=search.cure,
+        cure_fraction=cured_share(table, model.odds, to_scale([first_entry(data)], search.scale) / unit),
         loglik=model.loglik + search.offset,
         converged=model.converged,
         n_iter=len(model.logliks),
@@ -205,11 +229,12 @@ def chosen_fit(
         _given_penalty=None if penalty is None else cost,
         _history={"loglik": model.logliks + search.offset, "promised_gain": model.promises},
         _search=search,
-        _table=tabulate(model.knots, model.slopes, (support[0] / unit, support[1] / unit)),
+        _table=table,
     )
     if not fit.converged:
         cure = "The likelihood may rise for ever towards a spike. Try fewer or other knots, or fit_npmle."
         warn(f"The logspline fit has not converged with {len(knots)} knots. {cure}", ConvergenceWarning)
-    for doubt in doubts(fit):
+    for doubt in filter(None, [*doubts(fit), short_follow_up(fit)]):
         warn(doubt, IdentifiabilityWarning)
+    warn_of_misfit(fit)
     return fit

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..base._types import Array
+from ..base._types import Array, Mask
 from ..data._intervals import IntervalData
 from ..estimates._smooth import distinct_rows
 
@@ -27,6 +27,7 @@ class LogsplineSample:
     located: float  # the share of subjects not left-censored, or not right-censored if that is less
     times: Array  # the exact times, and the ends of intervals inside the support
     seen: Array  # how many subjects' ends come before each of the times, and then in all
+    curable: Mask | None = None  # the right-censored rows, if there is a cured share
 
     def ends_between(self, first: Array, last: Array) -> Array:
         """How many subjects have an exact time or an end from `first` to `last`."""
@@ -39,17 +40,21 @@ class LogsplineSample:
         return replace(self, support=(self.support[0] / unit, self.support[1] / unit), **times)
 
 # %% ../../nbs/engine/logspline/sample.ipynb #a3da90a3
-def sample_of(data: IntervalData, support: tuple[float, float]) -> LogsplineSample:
+def sample_of(data: IntervalData, support: tuple[float, float], cure: bool = False) -> LogsplineSample:
     """The rows of `data` that have weight, cut to the support."""
-    left, right, w = distinct_rows(data, support)
-    counted, (low, high) = data.weights > 0, support
+    counted, (low, high), curable = data.weights > 0, support, None
+    left, right, w = distinct_rows(data, (low, np.inf) if cure else support)
+    last = np.nextafter(high, -np.inf)
+    if cure:  # a row that is censored beyond the support keeps a sliver of it
+        curable = np.isinf(right)
+        left, right = np.where(curable, np.minimum(left, last), left), np.minimum(right, high)
     entry, entered = np.array([low]), np.array([w.sum()])
     if data.entry is not None:
-        entry, which = np.unique(np.maximum(data.entry[counted], low), return_inverse=True)
+        entry, which = np.unique(np.clip(data.entry[counted], low, last), return_inverse=True)
         entered = np.bincount(which, data.weights[counted]).astype(float)
     exact = left == right
     has_left, has_right = (left > low) | exact, (right < high) & ~exact
     located = min(w[has_left].sum(), w[has_right | exact].sum()) / w.sum()
     times, which = np.unique(np.append(left[has_left], right[has_right]), return_inverse=True)
     seen = np.append(0, np.bincount(which, np.append(w[has_left], w[has_right])).cumsum())
-    return LogsplineSample(left, right, w, entry, entered, support, w.sum(), located, times, seen)
+    return LogsplineSample(left, right, w, entry, entered, support, w.sum(), located, times, seen, curable)
