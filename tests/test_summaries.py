@@ -159,7 +159,7 @@ def test_a_late_handful_is_noted():
     assert "From 9 on" in notes(fit) and "From 9 on" in notes(ic.fit_npmle(data))
 
 
-@pytest.mark.parametrize("estimator", [ic.fit_npmle, ic.fit_competing_risks])
+@pytest.mark.parametrize("estimator", [ic.fit_npmle, ic.fit_competing_risks, *SMOOTH])
 def test_log_axis_and_numbers_beneath_it(estimator):
     data = ic.simulate.competing(100, rng=1)
     ax = estimator(data).plot(logx=True, at_risk=True)
@@ -254,3 +254,29 @@ def test_the_plot_has_a_log_axis_and_numbers(command):
 def test_flags_that_do_not_apply(command, options, status, message):
     found, out, _ = command(ic.IntervalData([-2, 1], [-1, 2], cause=["a", "b"]), options)
     assert found == status and message in out
+
+
+def test_a_misfit_names_flags_that_cure_it(command):
+    seeds = ic.IntervalData([1, 2, 3, 30], [2, 3, 4, inf], weights=[20, 35, 15, 30])
+    out = " ".join(command(seeds, "--estimator logconcave")[1].split())
+    assert out.count("use --cure") == 2 and "cure=" not in out and "check()" not in out
+    _, out, table = command(seeds, "--estimator logconcave --cure --restricted-mean inf")
+    assert "contradict" not in out and table["survival"].iloc[-1] == pytest.approx(0.3, abs=0.01)
+    assert table["time"].iloc[-2] <= 5
+    assert "use --scale log" in command(SKEWED, "--estimator logconcave")[1]
+
+
+@pytest.mark.parametrize(("flag", "logarithmic"), [("", True), ("--no-logx", False)])
+def test_the_log_scale_has_a_log_axis(command, flag, logarithmic):
+    _, out, table = command(SKEWED, f"--estimator logconcave --scale log --plot out.svg {flag}")
+    assert_allclose(table["survival"], ic.fit_logconcave(SKEWED, scale="log").sf(table["time"]), atol=1e-6)
+    assert "contradict" not in out and ("<!-- 0.01 -->" in Path("out.svg").read_text()) == logarithmic
+
+
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")
+@pytest.mark.parametrize("estimator", [ic.fit_npmle, *SMOOTH])
+def test_every_estimator_marks_the_tail_alike(estimator):
+    times = np.arange(2.0, 50, 4)
+    summary = estimator(ic.IntervalData([*times, 57], [*times, inf], weights=[1] * 12 + [60])).summary()
+    assert fact(summary, "median").startswith("not reached by 57, the end of follow-up")
+    assert "if restricted to 57, the end of follow-up" in fact(summary, "mean")
