@@ -17,7 +17,7 @@ from icnpmle.estimates._misfit import unchecked
 
 ESTIMATORS = {"log-concave": ic.fit_logconcave, "local EM": ic.fit_local_em, "logspline": ic.fit_logspline}
 TRUTHS = {"linear": stats.gamma(2, scale=0.5), "log": stats.lognorm(1, scale=0.7)}
-REPLICATES = {40: 40, 200: 10, 1000: 4, 10_000: 1, 100_000: 1, 1_000_000: 1}  # of each design and truth
+REPLICATES = {40: 25, 200: 5, 1000: 2, 10_000: 1, 100_000: 1, 1_000_000: 1}  # of each design and truth
 
 
 def right_censored(n, truth, rng):
@@ -69,9 +69,14 @@ def main(largest):
     print("|---|---|---|---|---|---|")
     for n in (n for n in REPLICATES if n <= largest):
         results = defaultdict(list)
-        for scale, data, names in studies(n):
+        for number, (scale, data, names) in enumerate(studies(n)):
             for name in names:
-                results[name].append(measure(name, data, scale))
+                try:
+                    results[name].append(measure(name, data, scale))
+                except ic.DataError as error:
+                    print(
+                        f"Left out: {name}, {scale} scale, study {number} of {n:,} rows. {error}", flush=True
+                    )
         for name, values in results.items():
             line(f"{n:,} | {name}", values)
     rng, skewed = np.random.default_rng(0), stats.lognorm(2, scale=0.3)

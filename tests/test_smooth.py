@@ -340,3 +340,11 @@ def test_no_share_where_there_is_none(estimator):
         estimator(exact, cure=0.3)
     with pytest.raises(ic.DataError, match="right-censored"):
         estimator(ic.IntervalData([1, 2, 3], [INF] * 3), cure=True)
+
+
+def test_the_lean_solver_for_large_studies_finds_the_same_share(monkeypatch):
+    data = cured_study(600, 0.3, 7, 1, "entry")
+    usual = ic.fit_logspline(data, cure=True, n_knots=4)
+    monkeypatch.setattr("icnpmle.logspline._likelihood.LARGE", 10)
+    lean = ic.fit_logspline(data, cure=True, n_knots=4)
+    assert_allclose([lean.cure_fraction, lean.loglik], [usual.cure_fraction, usual.loglik], rtol=1e-5)

@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 from IPython.display import Image
 from matplotlib.figure import Figure
 
+from ..estimates._misfit import unchecked
 from ._claims import explained, is_live
 
 # %% ../../nbs/engine/teaching/widgets.ipynb #0e03f642
@@ -39,7 +40,8 @@ def attempted(draw: Callable[..., Figure], settings: dict[str, Any]) -> tuple[by
     """The picture, or as much of it as there was when `draw` failed, with the error."""
     before = set(plt.get_fignums())
     try:
-        return as_png(draw(**settings)), None
+        with unchecked():  # a slider leads to poor fits on purpose
+            return as_png(draw(**settings)), None
     except Exception as error:
         begun = [as_png(plt.figure(number)) for number in plt.get_fignums() if number not in before]
         return begun[0] if begun else b"", error
