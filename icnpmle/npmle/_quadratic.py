@@ -19,8 +19,7 @@ from ..numerics._quadratic import exchange, nonnegative_top
 def hessian(point: NPMLEPoint) -> Array:
     """Minus the matrix of second derivatives, made positive definite."""
     alpha, m = point.problem.alpha, point.problem.alpha.m
-    table = np.bincount(alpha.first * m + alpha.stop - 1, point.curvature, m * m).reshape(m, m)
-    upper = table.cumsum(axis=0, dtype=float)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    upper = alpha.pair_sums(point.curvature)
     matrix: Array = np.minimum(upper, upper.T)  # below the diagonal the totals count too many rows
     matrix.flat[:: m + 1] = np.maximum(matrix.diagonal(), 1e-12 * point.problem.c) * (1 + 1e-10)
     return matrix

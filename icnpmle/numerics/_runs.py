@@ -73,6 +73,11 @@ class Runs:
         sums = np.bincount(self.first, values, size) + np.bincount(self.stop, values, size)
         return sums[1:].astype(float, copy=False)
 
+    def pair_sums(self, values: Array) -> Array:
+        """At [j, k], for j <= k only, the sum of `values` over the rows that cover both. No row is empty."""
+        table = np.bincount(self.first * self.m + self.stop - 1, values, self.m**2).reshape(self.m, self.m)
+        return np.asarray(table.cumsum(axis=0, dtype=float)[:, ::-1].cumsum(axis=1)[:, ::-1])
+
     def toarray(self) -> Array:
         """The matrix written out."""
         j = np.arange(self.m)
