@@ -20,7 +20,7 @@ from ..base._types import Array, Labels
 from . import _layouts
 from ._closed import checked_closed
 from ._columns import coded_labels, columns
-from ._covariates import beside, checked_covariates
+from ._covariates import beside, checked_covariates, portable
 from ._display import Summarised, Summary, describe_rows, distinct, draw_rows
 from ..numerics._ranks import Closed
 
@@ -147,7 +147,8 @@ class Rows:
         return len(self.left)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"covariates" if name == "_covariates" else name: value for name, value in vars(self).items()}
+        state = {name: value for name, value in vars(self).items() if name != "_covariates"}
+        return state | {"covariates": portable(self._covariates)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Rows.__init__(self, **{name: value for name, value in state.items() if name != "_source"})
