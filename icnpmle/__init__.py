@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['Bootstrap', 'CompetingRisksFit', 'ConvergenceWarning', 'DataError', 'DataWarning', 'IdentifiabilityWarning',
            'IntervalData', 'LocalEMFit', 'LogConcaveFit', 'LogConcavityResult', 'LogrankResult', 'LogsplineFit',
-           'MisfitWarning', 'NPMLEFit', 'bootstrap', 'datasets', 'fit_competing_risks', 'fit_local_em',
-           'fit_logconcave', 'fit_logspline', 'fit_npmle', 'logconcavity_test', 'logrank_test', 'plot_groups',
-           'read_comprisk', 'read_data', 'simulate', 'simulation_study', 'write_comprisk']
+           'MisfitWarning', 'NPMLEFit', 'RegressionCheck', 'RegressionCurve', 'RegressionFit', 'bootstrap', 'datasets',
+           'fit_competing_risks', 'fit_local_em', 'fit_logconcave', 'fit_logspline', 'fit_npmle', 'fit_regression',
+           'logconcavity_test', 'logrank_test', 'plot_groups', 'read_comprisk', 'read_data', 'simulate',
+           'simulation_study', 'write_comprisk']
 
 # %% ../nbs/engine/api.ipynb #ec8cb0d1
 from importlib import metadata as _metadata
@@ -39,6 +40,10 @@ from .npmle._fit import fit_npmle
 from .npmle._result import NPMLEFit
 from .reading._frames import from_frame as _from_frame
 from .reading._read_data import read_data
+from .regression._check import RegressionCheck
+from .regression._curve import RegressionCurve
+from .regression._fit import fit_regression
+from .regression._result import RegressionFit
 
 IntervalData.from_frame = staticmethod(_from_frame)
 
@@ -61,6 +66,9 @@ _all_ = [
     LogsplineFit,
     MisfitWarning,
     NPMLEFit,
+    RegressionCheck,
+    RegressionCurve,
+    RegressionFit,
     bootstrap,
     datasets,
     fit_competing_risks,
@@ -68,6 +76,7 @@ _all_ = [
     fit_logconcave,
     fit_logspline,
     fit_npmle,
+    fit_regression,
     logconcavity_test,
     logrank_test,
     plot_groups,

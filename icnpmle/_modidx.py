@@ -18,5 +18,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'icnpmle.simulate.competing': ('engine/data/simulate.html#competing', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.current_status': ('engine/data/simulate.html#current_status', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.mixed': ('engine/data/simulate.html#mixed', 'icnpmle/simulate.py'),
+                                  'icnpmle.simulate.regression': ('engine/data/simulate.html#regression', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.truncated': ('engine/data/simulate.html#truncated', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.visits': ('engine/data/simulate.html#visits', 'icnpmle/simulate.py')}}}

@@ -9,7 +9,7 @@ from importlib.util import resolve_name
 import pytest
 from conftest import ROOT
 
-FAMILIES = ["npmle", "competing_risks", "logconcave", "local_em", "logspline"]
+FAMILIES = ["npmle", "competing_risks", "logconcave", "local_em", "logspline", "regression"]
 LAYERS = ["base", "numerics", "data", "datasets", "simulate", "reading", "estimates", *FAMILIES, "inference"]
 LAYERS += ["__init__", "teaching", "cli", "__main__"]
 SOURCES = {
