@@ -21,6 +21,7 @@ from ..base._errors import DataError, DataWarning, collected_warnings, warn
 from ._course import copy_course
 from ._options import READING, SETTINGS, UsageError, as_options, limit_settings, parser
 from ._picture import as_picture
+from ._regression import regression_reading, regression_report
 from ._tables import by_group, default_times, estimates, estimates_text, means_text
 from ._writing import as_csv, check_targets, printable, write_all
 from ..data._display import distinct
@@ -79,11 +80,17 @@ def run_fit(args: Namespace) -> tuple[str, int]:
     """Do `icnpmle fit`, and return what to print and the exit status."""
     check_targets(args)
     options = {key: value for key in READING if (value := getattr(args, key)) is not None}
+    options |= regression_reading(args)
     data = icnpmle.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
-    fits = fit_groups(data, estimator(args, data))
-    times = default_times(data, fits, args.given) if args.times is None else np.array(args.times)
-    table = by_group(fits, lambda fit: estimates(fit, times, args))
-    parts, outputs = report(data, fits, table, args), {}
+    if args.formula is None:
+        fits = fit_groups(data, estimator(args, data))
+        times = default_times(data, fits, args.given) if args.times is None else np.array(args.times)
+        table = by_group(fits, lambda fit: estimates(fit, times, args))
+        parts = report(data, fits, table, args)
+    else:
+        fit, table, parts = regression_report(data, args)
+        fits = {None: fit}
+    outputs = {}
     if args.table:
         outputs[args.table] = as_csv(table)
     if args.plot:

@@ -13,6 +13,7 @@ from ..data._display import as_text, styled
 from ..estimates._time_axis import named
 from ..inference._groups import Fits
 from ..npmle._result import NPMLEFit
+from ..regression._result import RegressionFit
 
 # %% ../../nbs/engine/cli/picture.ipynb #b6d11745
 def as_picture(fits: Fits, args: Namespace) -> bytes:
@@ -29,8 +30,9 @@ def as_picture(fits: Fits, args: Namespace) -> bytes:
     for k, (label, fit) in enumerate(fits.items()):
         ax, name = axes[k % count], None if label is None else printable(named("group", label))
         band = {"ci": True, **limit_settings(args)} if isinstance(fit, NPMLEFit) else {}
-        fit.plot(ax, label=name, **band, **options)
-        ax.set_xlabel(as_text(args.xlabel or args.unit or "time"))
+        forest = isinstance(fit, RegressionFit)
+        fit.plot(ax, label=name, **({"level": args.level or 0.95} if forest else band), **options)
+        ax.set_xlabel(as_text(args.xlabel or (ax.get_xlabel() if forest else args.unit or "time")))
         ax.tick_params(labelbottom=True)
     figure.savefig(file, format=args.plot.suffix[1:].lower(), dpi=130)
     return file.getvalue()
