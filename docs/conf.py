@@ -8,14 +8,23 @@ from typing import Any
 from sphinx.application import Sphinx
 
 project, release = "icnpmle", installed_version("icnpmle")
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/*.md", "nbs/*.ipynb", "nbs/*/*.ipynb", "nbs/engine/*/*.ipynb"]
+include_patterns = [
+    "README.md",
+    "docs/*.md",
+    "docs/api/*.rst",
+    "nbs/*.ipynb",
+    "nbs/*/*.ipynb",
+    "nbs/engine/*/*.ipynb",
+]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 
 nb_execution_mode = "off"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
+autosummary_generate = ["docs/api.md"]  # it writes a page for each name in docs/api/
+autosummary_filename_map = {"icnpmle.Bootstrap": "icnpmle.Bootstrap-class"}  # where case is ignored
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True, "inherited-members": "BaseException,object"}
 napoleon_google_docstring = False
@@ -25,7 +34,7 @@ html_theme, html_title = "furo", "icnpmle"
 html_show_copyright = html_copy_source = False
 html_additional_pages = {"index": "to_contents.html"}
 templates_path = ["templates"]
-html_static_path, html_css_files = ["static"], ["site.css"]
+html_static_path, html_css_files, html_js_files = ["static"], ["site.css"], ["site.js"]
 
 
 def without_directives(app: Sphinx, name: str, source: list[str]) -> None:
