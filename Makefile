@@ -25,7 +25,7 @@ lowest: $(LOWEST)/has-package  ## Run the fast tests on the lowest versions that
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n auto --dist worksteal -m "not slow"
 
 lab: .venv/has-notebooks  ## Open the notebooks
-	$(BIN)/jupyter lab nbs/index.ipynb
+	$(BIN)/jupyter lab --notebook-dir=. nbs/index.ipynb
 
 docs: .venv/has-dev  ## Build the site in build/site
 	$(BIN)/sphinx-build -q -W --keep-going -c docs -d build/doctrees . build/site

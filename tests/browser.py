@@ -16,8 +16,8 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 
 
 @contextmanager
-def jupyter_lab(notebooks, home):
-    """Serve the folder `notebooks`, with all of Jupyter's state in `home`; yield the address and token."""
+def jupyter_lab(notebooks, home, arguments=()):
+    """Start in the folder `notebooks`, with all of Jupyter's state in `home`; yield the address and token."""
     settings = home / "settings" / "@jupyterlab"
     for name, values in {
         "notebook-extension/tracker": {
@@ -34,7 +34,7 @@ def jupyter_lab(notebooks, home):
     options = ["--ip=127.0.0.1", "--port=0", "--no-browser", "--allow-root", "--expose-app-in-browser"]
     with (home / "server.log").open("w") as log:
         server = subprocess.Popen(
-            [sys.executable, "-m", "jupyterlab", *options, "--LabApp.extension_manager=readonly"],
+            [sys.executable, "-m", "jupyterlab", *options, "--LabApp.extension_manager=readonly", *arguments],
             cwd=notebooks,
             env=os.environ | places | {"JUPYTER_TOKEN": token},
             stdout=log,

@@ -1,10 +1,14 @@
-"""A chapter's widget works in a real JupyterLab, even after a student has broken the chapter's function."""
+"""In a real JupyterLab, the links lead somewhere, and a widget survives a student's broken function."""
 
+import json
+import posixpath
 import re
+import shlex
+import sys
 
 import pytest
 from browser import CHROMIUM, chromium_page, jupyter_lab, run_notebook
-from conftest import ROOT
+from conftest import ROOT, run
 from playwright.sync_api import expect
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")]
@@ -33,3 +37,29 @@ def test_widget_follows_its_slider_and_the_students_edit(tmp_path):
         expect(page.locator(STDERR).first).to_contain_text("No longer true")
         picture.evaluate("image => image.decode()")
         assert picture.screenshot() != before
+
+
+def links_of(root):
+    """Each relative link in the notebooks, as a path from `root`."""
+    for path in root.glob("nbs/**/*.ipynb"):
+        cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+        prose = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+        for link in re.findall(r"\]\(([^)\s#:]+\.\w+)[)#]", prose):
+            yield posixpath.normpath(posixpath.join(path.parent.relative_to(root).as_posix(), link))
+
+
+@pytest.mark.parametrize("source", ["Makefile", "docs/teaching.md"])
+def test_every_link_works_after_the_documented_command(source, tmp_path):
+    command = re.search(r"jupyter lab (.*index\.ipynb)", (ROOT / source).read_text(encoding="utf-8"))[1]
+    start, root = (ROOT, ROOT) if source == "Makefile" else (tmp_path, tmp_path / "my-course")
+    if root != ROOT:
+        assert "--notebook-dir" in run(sys.executable, "-m", "icnpmle", "course", root)
+    with jupyter_lab(start, tmp_path, shlex.split(command)) as (address, token), chromium_page() as page:
+        page.goto(f"{address}/lab/tree/nbs/index.ipynb?token={token}")
+        page.get_by_role("link", name="teacher's page").click()
+        expect(page.locator(".lm-TabBar-tabLabel", has_text="teaching.md").first).to_be_visible(
+            timeout=60_000
+        )
+        links = set(links_of(root))
+        found = {link for link in links if page.request.get(f"{address}/api/contents/{link}?content=0").ok}
+        assert len(links) > 50 and found == links

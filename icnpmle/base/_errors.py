@@ -20,32 +20,82 @@ from ._types import Index, Mask
 
 # %% ../../nbs/engine/base/errors.ipynb #f8f18ee9
 class DataError(ValueError):
-    """The data cannot be read, contradict themselves, or do not suit the estimator."""
+    """The data cannot be read, contradict themselves, or do not suit the estimator.
+
+    Examples
+    --------
+    >>> try:
+    ...     ic.IntervalData([5], [3])
+    ... except ic.DataError as error:
+    ...     print(str(error).partition(". ")[0])
+    `left` is after `right` in row 0 (left=5, right=3), counting from 0
+    """
 
     __module__ = "icnpmle"
     _complaint: "Complaint | None" = None
 
 
 class DataWarning(UserWarning):
-    """A table was read, but part of it was left out or may not mean what it was taken to mean."""
+    """A table was read, but part of it was left out or may not mean what it was taken to mean.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import pandas as pd
+    >>> fish = pd.DataFrame({"left": [0.1, 0.2], "right": [0.1, 0.2], "Weight": [20, 35]})
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     data = ic.IntervalData.from_frame(fish)
+    >>> caught[0].category is ic.DataWarning
+    True
+    """
 
     __module__ = "icnpmle"
 
 
 class ConvergenceWarning(UserWarning):
-    """An algorithm stopped before it met its stop rule."""
+    """An algorithm stopped before it met its stop rule.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = ic.fit_npmle(ic.datasets.load_cosmesis(), "turnbull", max_iter=3)
+    >>> caught[0].category is ic.ConvergenceWarning, fit.converged
+    (True, False)
+    """
 
     __module__ = "icnpmle"
 
 
 class IdentifiabilityWarning(UserWarning):
-    """The data do not determine part of the estimate."""
+    """The data do not determine part of the estimate.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = ic.fit_npmle(ic.IntervalData([1, 5], [2, 6], entry=[0, 3]))
+    >>> caught[0].category is ic.IdentifiabilityWarning
+    True
+    """
 
     __module__ = "icnpmle"
 
 
 class MisfitWarning(UserWarning):
-    """The data contradict a smooth fit, both clearly and by enough to matter."""
+    """The data contradict a smooth fit, both clearly and by enough to matter.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> seeds = ic.IntervalData([1, 2, 3, 30], [2, 3, 4, None], weights=[20, 35, 15, 30])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = ic.fit_logconcave(seeds)
+    >>> caught[0].category is ic.MisfitWarning
+    True
+    >>> print(f"{ic.fit_logconcave(seeds, cure=True).cure_fraction:.2f}")
+    0.30
+    """
 
     __module__ = "icnpmle"
 

@@ -66,7 +66,7 @@ def copy_course(folder: Path) -> str:
             "Kept your own version of these; rename one and run this again to get the original:",
             *changed,
         ]
-    lines.append(f'To begin: jupyter lab "{folder / "nbs" / "index.ipynb"}"')
+    lines.append(f'To begin: jupyter lab --notebook-dir="{folder}" "{folder / "nbs" / "index.ipynb"}"')
     if find_spec("ipywidgets") is None or find_spec("jupyterlab") is None:
         lines.append('That needs JupyterLab and ipywidgets: pip install "jupyterlab>=4" "ipywidgets>=8.1"')
     return "\n".join(lines)
