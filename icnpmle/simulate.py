@@ -269,6 +269,14 @@ def regression(
         The log of each covariate's ratio.
     model : {"hazards", "odds"}
         What is proportional. The times are Weibull or log-logistic, with shape 1.5.
+
+    Examples
+    --------
+    >>> ic.simulate.regression(3, coef=[0.5, -0.5], rng=1).to_frame().round(2)
+       left  right  weights   z1   z2
+    0  1.39   1.96      1.0  0.0  0.0
+    1  0.28   0.65      1.0  1.0  0.0
+    2  0.26   0.81      1.0  1.0  1.0
     """
     n, rng, gamma = whole_number(n, "n"), np.random.default_rng(rng), numbers(coef, "coef")
     if model not in ("hazards", "odds"):
