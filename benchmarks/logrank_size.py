@@ -16,14 +16,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 import icnpmle as ic
-from icnpmle.inference._logrank import statistic_of
 from icnpmle.inference._pooled import incidence_scores, pooled_scores
-from icnpmle.inference._scores import group_totals
-from icnpmle.inference._strata import Stratum
 
 Rng = np.random.Generator
-Study = tuple[ic.IntervalData, np.ndarray, Callable[[], np.ndarray]]  # rows, strata, and a draw of groups
-SCORES, DRAWS = ("sun", "finkelstein", "wilcoxon"), 50
+Study = tuple[ic.IntervalData, np.ndarray, np.ndarray]  # rows, strata, and draws of the groups
+SCORES, DRAWS = ("sun", "finkelstein", "wilcoxon"), 100
 
 
 def observed(time: np.ndarray, design: str, end: np.ndarray, rng: Rng) -> tuple[np.ndarray, np.ndarray]:
@@ -40,10 +37,10 @@ def observed(time: np.ndarray, design: str, end: np.ndarray, rng: Rng) -> tuple[
     return left, np.where(kept & ~before, visits, np.inf).min(axis=1)
 
 
-def drawn(odds: np.ndarray, rng: Rng) -> np.ndarray:
-    """A group for each row of `odds`."""
+def drawn(odds: np.ndarray, rng: Rng, draws: int = DRAWS) -> np.ndarray:
+    """For each draw, a group for each row of `odds`."""
     edges = odds.cumsum(axis=1)
-    return (rng.random((len(odds), 1)) * edges[:, -1:] > edges).sum(axis=1)
+    return (rng.random((draws, len(odds), 1)) * edges[:, -1:] > edges).sum(axis=2)
 
 
 def sites(shares: list[list[float]], design: str, rng: Rng, n: int = 200, late: bool = False) -> Study:
@@ -55,15 +52,15 @@ def sites(shares: list[list[float]], design: str, rng: Rng, n: int = 200, late: 
     )
     left, right = observed(rng.exponential(pace), design, rng.uniform(0, 2 + pace), rng)
     data = ic.IntervalData(entry + left, entry + right, entry=entry if late else None)
-    return data, site, partial(drawn, np.array(shares)[site], rng)
+    return data, site, drawn(np.array(shares)[site], rng)
 
 
-def pairs(design: str, rng: Rng, count: int = 30) -> Study:
+def pairs(design: str, rng: Rng, count: int = 25) -> Study:
     """Matched pairs, each with a rate of its own."""
     site = np.arange(2 * count) // 2
     time = rng.exponential(rng.uniform(0.3, 1.5, count)[site])
     data = ic.IntervalData(*observed(time, design, np.full(2 * count, 3.0), rng))
-    return data, site, lambda: (rng.integers(0, 2, count)[site] + np.arange(2 * count)) % 2
+    return data, site, (rng.integers(0, 2, (DRAWS, count))[:, site] + np.arange(2 * count)) % 2
 
 
 def causes(shares: list[float], differ: str, design: str, rng: Rng, n: int = 200, strata: int = 1) -> Study:
@@ -73,7 +70,7 @@ def causes(shares: list[float], differ: str, design: str, rng: Rng, n: int = 200
         np.where(first & ("deaths" in differ), 0.4, 1.6),
         np.where(first & ("dropout" in differ), 2, 4),
     )
-    group, own = drawn(prior, rng), rng.random(n) < 0.4
+    group, own = drawn(prior, rng, 1)[0], rng.random(n) < 0.4
     time, end = rng.exponential(np.where(own, 1, death[group])), rng.uniform(0, stay[group])
     left, right = observed(time, design, end, rng)
     odds = (
@@ -83,31 +80,26 @@ def causes(shares: list[float], differ: str, design: str, rng: Rng, n: int = 200
         / stay
     )
     data = ic.IntervalData(left, right, cause=np.where(np.isfinite(right), 2 - own, 0))
-    return data, np.arange(n) % strata, partial(drawn, odds, rng)
+    return data, np.arange(n) % strata, drawn(odds, rng)
 
 
-def pvalues(study: Study, scores: str, trend: Any, check: bool) -> list[float]:
-    """The p-value for each draw of the groups. With `check`, the last is compared with `logrank_test`."""
-    data, site, draw = study
+def pvalues(study: Study, scores: str, trend: Any, check: bool) -> np.ndarray:
+    """The p-value of each draw of the groups. With `check`, the first is compared with `logrank_test`."""
+    data, site, groups = study
     score = pooled_scores if data.cause is None else partial(incidence_scores, cause=1)
-    scored = [(site == b, score(data._with(site == b), scores)) for b in np.unique(site)]
-    scored, found = [(rows, a - a.mean()) for rows, a in scored if np.ptp(a) > 1e-9], []
-    for _ in range(DRAWS):
-        group, strata = draw(), []
-        nobody = np.arange(group.max() + 1)  # a row of weight 0 in each group keeps the totals in line
-        for rows, a in scored:
-            columns = (
-                np.append(a, 0 * nobody),
-                np.append(np.ones(len(a)), 0 * nobody),
-                np.append(group[rows], nobody),
-            )
-            strata.append(Stratum(*columns, *group_totals(*columns)))
-        measure, df = statistic_of(strata, trend)
-        found.append(chdtrc(df, measure(sum(one.totals for one in strata))))
+    Z = (np.eye(groups.max() + 1)[:, 1:] if trend is None else trend[:, None])[groups]
+    combined, Sigma = 0, 0
+    for rows in site == np.unique(site)[:, None]:
+        a, centred = score(data._with(rows), scores), Z[:, rows] - Z[:, rows].mean(axis=1, keepdims=True)
+        combined, Sigma = combined + a @ centred, Sigma + a.var(ddof=1) * centred.mT @ centred
+    found = chdtrc(Z.shape[2], (combined[:, None] @ np.linalg.solve(Sigma, combined[..., None])).ravel())
     if check:
-        whole, cause = data._with(group=group, covariates={"site": site}), None if data.cause is None else 1
+        whole, cause = (
+            data._with(group=groups[0], covariates={"site": site}),
+            None if data.cause is None else 1,
+        )
         public = ic.logrank_test(whole, scores, cause=cause, strata="site", trend=trend)
-        np.testing.assert_allclose(found[-1], public.pvalue)
+        np.testing.assert_allclose(found[0], public.pvalue)
     return found
 
 
@@ -120,7 +112,7 @@ def cases() -> list[tuple[str, str, Callable[..., Study], Any]]:
         ("3 strata, with groups 4:1, 1:1 and 1:4", random, partial(sites, uneven), None),
         ("2 strata, one without the third group", once, partial(sites, lacking), None),
         ("2 strata, delayed entry", exact, partial(sites, uneven[::2], late=True), None),
-        ("30 matched pairs", fixed, pairs, None),
+        ("25 matched pairs", fixed, pairs, None),
         ("trend", random, partial(sites, [four]), doses),
         ("trend", exact, partial(sites, [four]), doses),
         ("trend, 2 strata, delayed entry", fixed, partial(sites, [four, four[::-1]], late=True), doses),
@@ -128,12 +120,12 @@ def cases() -> list[tuple[str, str, Callable[..., Study], Any]]:
         ("cause, trend, 2 strata", fixed, partial(causes, four, "", strata=2), doses),
         ("cause, deaths differ", exact, partial(causes, even, "deaths"), None),
         ("cause, deaths differ", once, partial(causes, even, "deaths"), None),
-        ("cause, deaths differ, n = 4,000", fixed, partial(causes, even, "deaths", n=4000), None),
+        ("cause, deaths differ, n = 2,000", fixed, partial(causes, even, "deaths", n=2000), None),
         ("cause, deaths differ, groups 1:4", fixed, partial(causes, small, "deaths"), None),
         ("cause, dropout differs", random, partial(causes, even, "dropout"), None),
         ("cause, dropout differs, groups 1:4", fixed, partial(causes, small, "dropout"), None),
         ("cause, both differ", fixed, partial(causes, even, "deaths, dropout"), None),
-        ("cause, both differ, n = 4,000", fixed, partial(causes, even, "deaths, dropout", n=4000), None),
+        ("cause, both differ, n = 2,000", fixed, partial(causes, even, "deaths, dropout", n=2000), None),
     ]
 
 

@@ -45,7 +45,7 @@ def checked_cause(data: IntervalData, cause: Hashable) -> Hashable:
     if data.cause is None:
         raise DataError("A test of one `cause` needs data with a `cause` column.")
     rows = data.weights > 0
-    cure = "A test of one cause needs the cause of every event. Without `cause`, any event counts."
+    cure = "A test of one cause needs the cause of every event. The test that pools the causes does not."
     unknown = rows & np.isfinite(data.right) & pd.isna(data.cause)
     refuse(unknown, "`cause` is missing for an event", cure, right=data.right)
     causes = distinct(data.cause[rows])
@@ -87,7 +87,7 @@ def incidence_scores(data: IntervalData, scores: str, cause: Hashable) -> Array:
     entry = None if data.entry is None else data.entry[rows]
     _, enters, opens, closes = cuts(data.left[rows], data.right[rows], entry, closed_in(data.closed, rows))
     if enters.max() > opens.min():
-        cure = "Without `cause` it can, and compares the time to an event of any cause."
+        cure = "The test that pools the causes can."
         raise DataError(f"The test of one cause cannot allow for delayed `entry`. {cure}")
     ends, kind = np.where(event, closes, np.inf), np.where(is_own, 1, 2 * event)
     places = fit_competing_risks(IntervalData(opens, ends, cause=kind, weights=w))._support
