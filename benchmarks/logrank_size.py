@@ -120,6 +120,7 @@ def cases() -> list[tuple[str, str, Callable[..., Study], Any]]:
         ("cause, trend, 2 strata", fixed, partial(causes, four, "", strata=2), doses),
         ("cause, deaths differ", exact, partial(causes, even, "deaths"), None),
         ("cause, deaths differ", once, partial(causes, even, "deaths"), None),
+        ("cause, deaths differ", random, partial(causes, even, "deaths"), None),
         ("cause, deaths differ, n = 2,000", fixed, partial(causes, even, "deaths", n=2000), None),
         ("cause, deaths differ, groups 1:4", fixed, partial(causes, small, "deaths"), None),
         ("cause, dropout differs", random, partial(causes, even, "dropout"), None),

@@ -50,11 +50,19 @@ def oracle_scores(data, scores, cause=None):
     """Each row's score, for data that have no entry times and no weight of 0."""
     holds, w, event = inside(data), data.weights, np.isfinite(data.right)
     own = event if cause is None else data.cause == cause
+    first = holds.argmax(axis=1) - np.isneginf(data.left)
+    if (first[event] == first.min()).all():  # current status: another cause says only "not yet"
+        later = GRID[:, None] > np.where(holds, GRID, -np.inf).max(axis=1)
+        holds, event = np.where((event & ~own)[:, None], later.T, holds), own
+    beyond = GRID > GRID[holds[event].any(axis=0)].max(initial=-1)
+    if (event & ~own).any() and not event.all() and (holds[~event] & ~beyond).any(axis=1).all():
+        holds, w = np.vstack([holds, beyond]), np.append(w, 1)  # the imaginary survivor
+        own, event = np.append(own, False), np.append(event, False)
     alpha = np.hstack([holds & (own | ~event)[:, None], holds & ~own[:, None]])
     kept = undominated(alpha)
     alpha, is_own = 1.0 * alpha[:, kept], np.flatnonzero(kept) < len(GRID)
     if not own.any():
-        return np.zeros(len(w))
+        return np.zeros(len(data))
     s, h = best_masses(alpha, w), 1e-5
     P, rates = alpha @ s, (moved(s[is_own], scores, h) - moved(s[is_own], scores, -h)) / (2 * h)
     a, others = alpha[:, is_own] @ rates / P, alpha[:, ~is_own & (s > 0)] / P[:, None]
@@ -62,7 +70,7 @@ def oracle_scores(data, scores, cause=None):
         a = a - rates.sum() * others.mean(axis=1)
         free = others @ null_space(np.ones((1, others.shape[1])))
         a = a - free @ np.linalg.lstsq(free * w[:, None] ** 0.5, a * w**0.5)[0]
-    return a
+    return a[: len(data)] - np.average(a[: len(data)], weights=data.weights)
 
 
 def oracle_test(a, w, group, stratum, trend=None):

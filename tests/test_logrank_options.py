@@ -186,6 +186,15 @@ def test_equal_incidences_balance_whatever_the_other_cause_does():
         assert ic.logrank_test(data, scores, cause=2).pvalue < 1e-10
 
 
+@pytest.mark.parametrize("scores", SCORES)
+def test_at_one_inspection_another_cause_is_a_no(scores):
+    rng = np.random.default_rng(1)
+    time, cause, group = rng.integers(1, 9, 80), rng.integers(0, 3, 80), np.arange(80) % 3
+    data = ic.IntervalData.from_current_status(time, cause > 0, cause=cause, group=group)
+    naive = ic.logrank_test(ic.IntervalData.from_current_status(time, cause == 2, group=group), scores)
+    assert ic.logrank_test(data, scores, cause=2).statistic == approx(naive.statistic)
+
+
 def test_entry_that_truncates_nothing_is_accepted():
     data = ic.simulate.competing(100, rng=1)._with(group=np.arange(100) % 2)
     entered = data._with(entry=np.zeros(100))
