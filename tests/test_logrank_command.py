@@ -58,6 +58,7 @@ def test_a_cause_that_cannot_be_compared_leaves_the_others(command):
         ("--strata site --no-group", 2, "--group"),
         ("--strata site --estimator npmle --given 0.5", 2, "--given"),
         ("--trend", 2, "rising order"),
+        ("--trend --formula site", 2, "not an option of a regression"),
         ("--trend low medium high", 2, "'medium'"),
         ("--trend low low high", 2, "twice"),
         ("--trend low high", 1, "no score for the group 'mid'"),

@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 
 import icnpmle
-from ..base._errors import DataError, DataWarning, collected_warnings, warn
+from ..base._errors import DataError, collected_warnings
+from ._comparing import comparison_reading, comparisons
 from ._course import copy_course
 from ._options import READING, SETTINGS, UsageError, as_options, limit_settings, parser
 from ._picture import as_picture
@@ -68,12 +69,7 @@ def report(data: IntervalData, fits: Fits, table: pd.DataFrame, args: Namespace)
     parts.append(estimates_text(table, args))
     if args.restricted_mean:
         parts.append(means_text(fits, np.array(args.restricted_mean), data))
-    if len(fits) > 1 and npmle and args.given is None:
-        try:
-            parts.append(str(icnpmle.logrank_test(data).summary()))
-        except DataError as error:
-            warn(f"The groups were not compared. {error}", DataWarning)
-    return parts
+    return parts + comparisons(data, fits, args)
 
 
 def run_fit(args: Namespace) -> tuple[str, int]:
@@ -81,6 +77,7 @@ def run_fit(args: Namespace) -> tuple[str, int]:
     check_targets(args)
     options = {key: value for key in READING if (value := getattr(args, key)) is not None}
     options |= regression_reading(args)
+    options |= comparison_reading(args)
     data = icnpmle.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
     if args.formula is None:
         fits = fit_groups(data, estimator(args, data))

@@ -45,7 +45,9 @@ def typed_trend(words: list[str], labels: list[Hashable]) -> Any:
 
 # %% ../../nbs/engine/cli/comparing.ipynb #3bb4add4
 def comparison_reading(args: Namespace) -> dict[str, Any]:
-    """What `read_data` needs for the strata."""
+    """What `read_data` needs for the strata of a test. A regression reads its own."""
+    if args.formula is not None:
+        return {}
     if args.given is not None and (args.strata or args.trend is not None):
         raise UsageError("--strata and --trend are for the log-rank test, which is not made with --given.")
     return (

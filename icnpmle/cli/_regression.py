@@ -63,7 +63,7 @@ def regression_reading(args: Namespace) -> dict[str, Any]:
             raise UsageError(f"--{stray[0]} is for a regression. Pass --formula as well.")
         return {}
     taken = ("tol", "max_iter", "level", "table", "plot", "xlabel")
-    unused = [name for name in ["estimator", *SETTINGS, *OUTPUT, *PLOT] if name not in taken]
+    unused = [name for name in ["estimator", "trend", *SETTINGS, *OUTPUT, *PLOT] if name not in taken]
     if stray := [name for name in unused if getattr(args, name) is not None]:
         raise UsageError(f"--{stray[0].replace('_', '-')} is not an option of a regression.")
     if args.group:
@@ -74,7 +74,7 @@ def regression_reading(args: Namespace) -> dict[str, Any]:
 
 def regression_report(data: IntervalData, args: Namespace) -> tuple[Any, pd.DataFrame, list[str]]:
     """The fit, its table, and the paragraphs to print."""
-    names = [*REGRESSION, "tol", "max_iter"]
+    names = [*REGRESSION, "strata", "tol", "max_iter"]
     fit = fit_regression(
         data, **{name: value for name in names if (value := getattr(args, name)) is not None}
     )

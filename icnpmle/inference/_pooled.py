@@ -74,7 +74,7 @@ def solved(alpha: Runs, v: Array, g: Array) -> Array:
     )
     return d
 
-# %% ../../nbs/engine/inference/pooled.ipynb #cabeb790
+# %% ../../nbs/engine/inference/pooled.ipynb #c723ee3d
 def incidence_scores(data: IntervalData, scores: str, cause: Hashable) -> Array:
     """The score of each row that has weight, for the cumulative incidence of `cause`."""
     rows = data.weights > 0
@@ -98,7 +98,7 @@ def incidence_scores(data: IntervalData, scores: str, cause: Hashable) -> Array:
         opens, ends, kind, w = map(np.append, (opens, ends, kind, w), survivor)
     return joint_scores(opens, ends, kind, w, scores)[: len(event)]
 
-
+# %% ../../nbs/engine/inference/pooled.ipynb #1a69b2db
 def joint_scores(opens: Index, ends: Array, kind: Index, w: Array, scores: str) -> Array:
     """The efficient scores of rows whose `kind` is 1 for the cause, 2 for any other, and 0 if censored."""
     places = fit_competing_risks(IntervalData(opens, ends, cause=kind, weights=w))._support
