@@ -54,7 +54,7 @@ def oracle_scores(data, scores, cause=None):
     if (first[event] == first.min()).all():  # current status: another cause says only "not yet"
         later = GRID[:, None] > np.where(holds, GRID, -np.inf).max(axis=1)
         holds, event = np.where((event & ~own)[:, None], later.T, holds), own
-    beyond = GRID > GRID[holds[event].any(axis=0)].max(initial=-1)
+    beyond = GRID[holds[event].any(axis=0)].max(initial=-1) < GRID
     if (event & ~own).any() and not event.all() and (holds[~event] & ~beyond).any(axis=1).all():
         holds, w = np.vstack([holds, beyond]), np.append(w, 1)  # the imaginary survivor
         own, event = np.append(own, False), np.append(event, False)
