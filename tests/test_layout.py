@@ -9,6 +9,8 @@ from importlib.util import resolve_name
 import pytest
 from conftest import ROOT
 
+import icnpmle as ic
+
 FAMILIES = ["npmle", "competing_risks", "logconcave", "local_em", "logspline", "regression"]
 LAYERS = ["base", "numerics", "data", "datasets", "simulate", "reading", "estimates", *FAMILIES, "inference"]
 LAYERS += ["__init__", "teaching", "cli", "__main__"]
@@ -18,6 +20,7 @@ SOURCES = {
     if path.name != "_modidx.py"
 }
 CHAPTERS = sorted((ROOT / "nbs/book").glob("[0-9]*.ipynb"))
+GUIDES = sorted((ROOT / "nbs/guide").glob("*.ipynb"))
 
 
 def imports(module):
@@ -71,3 +74,45 @@ def test_chapter(path):
     following = CHAPTERS[CHAPTERS.index(path) + 1 :]
     assert not following or following[0].name in "".join(cells[-1]["source"])
     assert f"book/{path.name}" in (ROOT / "nbs/index.ipynb").read_text(encoding="utf-8")
+
+
+def private_names(code):
+    """What `code` imports or touches that is not public: `teaching`, `cli`, a subpackage, or `_a_name`."""
+    nodes, paths, aliases = list(ast.walk(ast.parse(code))), [], set()
+    for node in nodes:
+        if isinstance(node, ast.Import):
+            paths += [alias.name for alias in node.names]
+            aliases |= {alias.asname or alias.name for alias in node.names if alias.name == "icnpmle"}
+        elif isinstance(node, ast.ImportFrom):
+            paths += [f"{node.module}.{alias.name}" for alias in node.names]
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            paths.append(f"{'icnpmle' if ast.unparse(node.value) in aliases else ''}.{node.attr}")
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "getattr":
+            paths += [f".{name.value}" for name in node.args[1:2] if isinstance(name, ast.Constant)]
+    outside = rf"^icnpmle\.(?!({'|'.join(ic.__all__)})\b|__version__)"
+    return [path for path in paths if re.search(rf"{outside}|\._(?!_\w+__$)", path)]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "from icnpmle.teaching._widgets import explore",
+        "from icnpmle import teaching",
+        "import icnpmle.numerics",
+        "import icnpmle as ic; ic.npmle",
+        "from icnpmle.datasets import _read",
+        "fit._masses",
+        "getattr(fit, '_masses')",
+    ],
+)
+def test_a_private_name_is_noticed(code):
+    assert private_names(code)
+
+
+@pytest.mark.parametrize("path", GUIDES, ids=lambda path: path.stem)
+def test_guide_uses_public_names_and_exports_nothing(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    assert private_names(code) == []
+    assert not re.search(r"^#\| *(export|default_exp)", code, re.M)
