@@ -27,10 +27,12 @@ def row_scores(
     return q * (alpha @ rates) - survived @ rates
 
 # %% ../../nbs/book/10_comparing_groups.ipynb #cea46ece
-def group_totals(a: Array, w: Array, group: Index) -> tuple[Any, Any, float]:
+def group_totals(
+    score: Array, w: Array, group: Index
+) -> tuple[Any, Any, float]:
     """Each group's total and size, and the variance of scores that sum to 0."""
-    variance = float((w * a**2).sum() / (w.sum() - 1))
-    return np.bincount(group, w * a), np.bincount(group, w), variance
+    variance = float((w * score**2).sum() / (w.sum() - 1))
+    return np.bincount(group, w * score), np.bincount(group, w), variance
 
 
 def chi_square(totals: Array, sizes: Array, variance: float) -> Any:
