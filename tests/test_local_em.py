@@ -10,7 +10,6 @@ from scipy import optimize, stats
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
 from icnpmle.local_em import _solvers
-from icnpmle.local_em._bandwidth import progress
 from icnpmle.local_em._kernels import KERNELS
 from icnpmle.local_em._point import LocalEMPoint
 from icnpmle.local_em._scores import innermost_trials, score
@@ -152,7 +151,7 @@ def test_the_innermost_score_is_that_of_refitting():
         fit = ic.fit_local_em(ic.IntervalData(CLOSED.left[kept], CLOSED.right[kept]), 0.5, support=LINE)
         total += np.log((8 * (fit.cdf(high) - fit.cdf(low)) + (high - low) / 3.5) / 9)
     fine = LocalEMSetting.of(CLOSED, support=LINE, mesh=np.arange(-2.995, 7, 0.01))
-    assert_allclose(score(fine, innermost_trials(setting), 0.5, None, int)[0], total, rtol=1e-3)
+    assert_allclose(score(fine, innermost_trials(setting), 0.5, None)[0], total, rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -188,13 +187,6 @@ def test_the_default_rule_is_five_folds():
 def test_a_mesh_that_limits_the_plugin_rule_is_reported():
     with pytest.warns(ic.MisfitWarning), pytest.warns(ic.IdentifiabilityWarning, match="too coarse"):
         ic.fit_local_em(VISITS, "plugin", mesh=np.arange(8.0))
-
-
-def test_progress_shows_only_when_long(capsys):
-    for after, shown in [(INF, False), (0, True)]:
-        with progress(after) as tick:
-            tick(), tick()
-        assert ("cross-validation" in capsys.readouterr().err) == shown
 
 
 def test_pickle_and_refit_keep_the_settings():
@@ -248,3 +240,11 @@ def test_bad_options_are_named(name, value):
 def test_unsuitable_data_are_refused(data, rule, message):
     with pytest.raises(ic.DataError, match=message):
         ic.fit_local_em(data, rule)
+
+
+def test_newton_does_not_starve_a_tail_that_ought_to_fill():
+    left = """0.8 0.81 0 0.85 1.49 0.31 0.84 0 0.62 1.95 0.58 1.19 0.79 0.37 0 0.48 1.41 0 0.13 0.64 0.76 0.59
+    0.42 1.28 0.17 0 0.74 0.52 0.44 0.65 0 0 1.3 0.35 0 0.8 0.2 0.8 0.81 0.55"""
+    right = """1.31 0.81 0.48 1.1 1.94 0.31 0.84 0.4 0.95 inf 1.27 1.5 0.99 0.37 0.38 0.48 1.41 0.46 0.43 1.34
+    1.36 0.59 0.42 1.58 0.7 0.15 1.31 1.2 0.85 0.65 0.35 0.27 2 0.9 0.54 0.96 0.2 1.43 0.97 0.55"""
+    assert ic.fit_local_em(ic.IntervalData(left.split(), right.split()), scale="log").converged

@@ -4,7 +4,6 @@
 __all__ = ['BandwidthTrials', 'innermost_trials', 'kfold_trials', 'coarsened', 'score']
 
 # %% ../../nbs/engine/local_em/scores.ipynb #f924aa84
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,11 +69,7 @@ def coarsened(setting: LocalEMSetting, mesh: Mesh) -> tuple[Overlaps, Index]:
 
 # %% ../../nbs/engine/local_em/scores.ipynb #2c52454a
 def score(
-    setting: LocalEMSetting,
-    trials: BandwidthTrials,
-    h: float,
-    guess: Polygon | None,
-    tick: Callable[[], object],
+    setting: LocalEMSetting, trials: BandwidthTrials, h: float, guess: Polygon | None
 ) -> tuple[float, Polygon | None]:
     """The held-out log-likelihood (NaN if a fit fails), and the last fit, as a guess for the next `h`."""
     extent = setting.extent
@@ -94,7 +89,6 @@ def score(
         hybrid_steps(run)
         masses = run.point.masses()
         total += held_out_score(test, (held @ masses) * share, P_even, n)
-        tick()
         if not run.converged:
             return np.nan, guess
         start = 0.999 * masses + 0.001 * mesh.flat()

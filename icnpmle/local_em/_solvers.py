@@ -80,6 +80,10 @@ def hybrid_steps(run: LocalEMRun, lead: int = 1) -> None:
     plain_steps(run, lead)
     damping, failures = 0.0, 0
     while run.going:
+        if len(run.changes) > 4 and run.by_newton[-1] and abs(run.changes[-1] / run.changes[-4] - 1) < 1e-3:
+            failures += 1  # Newton keeps emptying a tail that ought to fill, and only plain steps refill it
+            plain_steps(run, 40 * failures)
+            continue
         point = newton_step(run.point, run.tol, damping)
         if point is not None and not point.change < run.point.change:
             point = LocalEMPoint(point.problem, point.new)
