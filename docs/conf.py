@@ -3,9 +3,12 @@
 import json
 import re
 from importlib.metadata import version as installed_version
+from pathlib import PurePath
 from typing import Any
 
 from sphinx.application import Sphinx
+
+from icnpmle.cli._solutions import is_problem_set, without_solutions
 
 project, release = "icnpmle", installed_version("icnpmle")
 extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
@@ -48,6 +51,12 @@ def without_directives(app: Sphinx, name: str, source: list[str]) -> None:
     source[0] = json.dumps(notebook)
 
 
+def unsolved_sets(app: Sphinx, name: str, source: list[str]) -> None:
+    """Publish the problem sets as students get them."""
+    if is_problem_set(PurePath(f"{name}.ipynb")):
+        source[0] = without_solutions(source[0])
+
+
 def without_private_arguments(*event: Any) -> tuple[str, None] | None:
     """Show no signature for a result class, which only the package itself constructs."""
     signature = event[-2] or ""
@@ -56,4 +65,5 @@ def without_private_arguments(*event: Any) -> tuple[str, None] | None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", without_directives)
+    app.connect("source-read", unsolved_sets)
     app.connect("autodoc-process-signature", without_private_arguments)

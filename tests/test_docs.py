@@ -21,6 +21,9 @@ def test_site(tmp_path):
     run(sys.executable, "-m", "sphinx", *options, ".", site, cwd=copy_project(tmp_path / "project"))
     lesson = (site / "nbs/book/06_hazards.html").read_text(encoding="utf-8")
     assert 'class="math' in lesson and "default_exp" not in lesson
+    problems = (site / "nbs/problems/01_current_status.html").read_text(encoding="utf-8")
+    assert "YOUR ANSWER HERE" in problems and "SOLUTION" not in problems and "cell_output" not in problems
+    assert not list(site.glob("_*/**/01_current_status.*")), "the solved file is there to download"
     page = (site / "docs/api/icnpmle.NPMLEFit.html").read_text(encoding="utf-8")
     assert 'id="icnpmle.NPMLEFit.confint"' in page and "Examples" in page
     if CHROMIUM is None:

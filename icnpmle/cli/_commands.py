@@ -116,7 +116,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parser().parse_args(argv)
         with collected_warnings() as ours, warnings.catch_warnings(record=True) as others:
-            text, status = run_fit(args) if args.command == "fit" else (copy_course(args.folder), 0)
+            text, status = (
+                run_fit(args) if args.command == "fit" else (copy_course(args.folder, args.solutions), 0)
+            )
     except (ValueError, OSError, MemoryError) as error:
         named = isinstance(error, OSError) and error.filename and f"{error.filename}: {error.strerror}."
         tell("error", named or str(error) or "There is not enough memory.")

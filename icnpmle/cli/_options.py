@@ -191,9 +191,9 @@ def parser() -> ArgumentParser:
         for name, option in options.items():
             section.add_argument(f"--{name.replace('_', '-')}", **option)
     about = "copy the course's notebooks into a folder, keeping any files that are there"
-    commands.add_parser("course", help=about, description=about).add_argument(
-        "folder", type=Path, metavar="DIR"
-    )
+    course = commands.add_parser("course", help=about, description=about)
+    course.add_argument("folder", type=Path, metavar="DIR")
+    course.add_argument("--solutions", action="store_true", help="leave the solutions in the problem sets")
     return top
 
 # %% ../../nbs/engine/cli/options.ipynb #ce1eb9da
