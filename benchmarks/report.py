@@ -31,7 +31,8 @@ def markdown(results: pd.DataFrame) -> str:
 
 def draw(results: pd.DataFrame) -> Figure:
     """The NPMLE's seconds against rows, on log scales, with a panel for each design."""
-    results = results.query("estimator == 'npmle' and design != 'tied'").dropna(subset="seconds")
+    one_size = results["design"].isin(["tied", "right_truncated", "doubly_truncated"])
+    results = results[(results["estimator"] == "npmle") & ~one_size].dropna(subset="seconds")
     designs, colors = (
         results.groupby("design", sort=False),
         dict(zip(results["who"].unique(), COLORS, strict=False)),

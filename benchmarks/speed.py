@@ -34,6 +34,8 @@ CASES = [
     ("npmle", "truncated", 5_000, "ltic surpyval"),
     ("npmle", "truncated", 100_000, "surpyval"),
     ("npmle", "truncated", 1_000_000, ""),
+    ("npmle", "right_truncated", 100_000, ""),
+    ("npmle", "doubly_truncated", 100_000, ""),
     ("npmle", "tied", 1_000_000, "surpyval"),
     ("competing_risks", "competing", 5_000, "MLEcens"),
     *(("competing_risks", "competing", n, "") for n in (100_000, 1_000_000)),
@@ -53,6 +55,8 @@ def rows(design: str, n: int, file: Path | None) -> pd.DataFrame:
         return table.loc[np.isfinite(table["right"]), ["left", "right"]]
     if design == "tied":
         data = ic.simulate.visits(n, schedule=np.arange(0.25, 3, 0.25), rng=1)
+    elif design == "doubly_truncated":
+        data = ic.simulate.right_truncated(n, width=2.5, rng=1)
     else:
         data = getattr(ic.simulate, design)(n, rng=1)
     table = data.to_frame().drop(columns="weights")

@@ -2,6 +2,7 @@
 
 d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_url': '', 'lib_path': 'icnpmle'},
   'syms': { 'icnpmle.datasets': { 'icnpmle.datasets._table': ('engine/data/datasets.html#_table', 'icnpmle/datasets.py'),
+                                  'icnpmle.datasets.load_aids': ('engine/data/datasets.html#load_aids', 'icnpmle/datasets.py'),
                                   'icnpmle.datasets.load_channing': ('engine/data/datasets.html#load_channing', 'icnpmle/datasets.py'),
                                   'icnpmle.datasets.load_cosmesis': ('engine/data/datasets.html#load_cosmesis', 'icnpmle/datasets.py'),
                                   'icnpmle.datasets.load_cracks': ('engine/data/datasets.html#load_cracks', 'icnpmle/datasets.py'),
@@ -14,10 +15,12 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'icnpmle.simulate._draw_causes': ('engine/data/simulate.html#_draw_causes', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate._enrol': ('engine/data/simulate.html#_enrol', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate._origin': ('engine/data/simulate.html#_origin', 'icnpmle/simulate.py'),
+                                  'icnpmle.simulate._select': ('engine/data/simulate.html#_select', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate._share': ('engine/data/simulate.html#_share', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.competing': ('engine/data/simulate.html#competing', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.current_status': ('engine/data/simulate.html#current_status', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.mixed': ('engine/data/simulate.html#mixed', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.regression': ('engine/data/simulate.html#regression', 'icnpmle/simulate.py'),
+                                  'icnpmle.simulate.right_truncated': ('engine/data/simulate.html#right_truncated', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.truncated': ('engine/data/simulate.html#truncated', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.visits': ('engine/data/simulate.html#visits', 'icnpmle/simulate.py')}}}

@@ -69,6 +69,12 @@ def report(data: IntervalData, fits: Fits, table: pd.DataFrame, args: Namespace)
     parts.append(estimates_text(table, args))
     if args.restricted_mean:
         parts.append(means_text(fits, np.array(args.restricted_mean), data))
+    if len(fits) > 1 and data.cutoff is not None:
+        parts.append(
+            "The groups are not compared, since the log-rank test cannot allow for cutoffs. Their curves are "
+            "comparable only if they are conditional on an event by the same time, which --given-by sets."
+        )
+        return parts
     return parts + comparisons(data, fits, args)
 
 
@@ -81,7 +87,7 @@ def run_fit(args: Namespace) -> tuple[str, int]:
     data = icnpmle.read_data(sys.stdin.buffer if args.file == "-" else args.file, **options)
     if args.formula is None:
         fits = fit_groups(data, estimator(args, data))
-        times = default_times(data, fits, args.given) if args.times is None else np.array(args.times)
+        times = np.array(args.times or default_times(data, fits, args.given, args.given_by))
         table = by_group(fits, lambda fit: estimates(fit, times, args))
         parts = report(data, fits, table, args)
     else:

@@ -102,6 +102,7 @@ ESTIMATORS = ["npmle", "competing-risks", "logconcave", "local-em", "logspline"]
 SETTINGS: dict[str, dict[str, Any]] = {
     "method": {"help": "the algorithm, such as turnbull"},
     "given": {"type": number, "metavar": "T", "help": "npmle: survival given that T was reached"},
+    "given_by": {"type": number, "metavar": "T", "help": "npmle with cutoffs: given an event by T"},
     "tol": {"type": number, "help": "the tolerance of the stop rule"},
     "max_iter": {"type": int, "metavar": "N", "help": "the most iterations"},
     "support": {

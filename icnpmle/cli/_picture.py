@@ -29,7 +29,9 @@ def as_picture(fits: Fits, args: Namespace) -> bytes:
     }
     for k, (label, fit) in enumerate(fits.items()):
         ax, name = axes[k % count], None if label is None else printable(named("group", label))
-        band = {"ci": True, **limit_settings(args)} if isinstance(fit, NPMLEFit) else {}
+        band = (
+            {"ci": True, **limit_settings(args)} if isinstance(fit, NPMLEFit) and not fit._no_limits else {}
+        )
         forest = isinstance(fit, RegressionFit)
         fit.plot(ax, label=name, **({"level": args.level or 0.95} if forest else band), **options)
         ax.set_xlabel(as_text(args.xlabel or (ax.get_xlabel() if forest else args.unit or "time")))

@@ -30,9 +30,10 @@ def steps_of(fit: Any, last: float) -> tuple[Array, Array]:
     return fit.ppf(reach * (np.arange(200) + 0.5) / 200), np.full(200, reach / 200)
 
 
-def default_times(data: IntervalData, fits: Fits, given: float | None) -> Array:
+def default_times(data: IntervalData, fits: Fits, given: float | None, by: float | None = None) -> Array:
     """About ten times within the data."""
     low, high = followed(data)
+    high = high if by is None else min(high, by)
     steps, sizes = np.hstack([steps_of(fit, high) for fit in fits.values()])
     return telling_times(steps, sizes, low if given is None else max(low, given), high)
 
@@ -46,6 +47,9 @@ def estimates(fit: Any, times: Array, args: Namespace) -> pd.DataFrame:
             part = {"cause": [cause] * len(times), "time": times, "incidence": incidence}
             parts.append(pd.DataFrame(part | {"least": least, "most": most}))
         table = pd.concat(parts, ignore_index=True)
+    elif isinstance(fit, NPMLEFit) and fit._no_limits:
+        least, most = fit.sf_bounds(times)
+        table = pd.DataFrame({"time": times, "survival": fit.sf(times), "least": least, "most": most})
     elif isinstance(fit, NPMLEFit):
         limits, (least, most) = fit.confint(times, **limit_settings(args)), fit.sf_bounds(times)
         table = limits.reset_index().rename(columns={"estimate": "survival"})
@@ -81,8 +85,9 @@ NOT_UNIQUE = "least to most is where it is not unique, not a confidence interval
 def estimates_text(table: pd.DataFrame, args: Namespace) -> str:
     """The table of estimates under its title."""
     title = "Estimates" if "density" in table else f"Cumulative incidence ({NOT_UNIQUE})"
-    if "survival" in table and "lower" in table:
-        title = f"Survival, with pointwise {100 * limit_settings(args)['level']:g}% confidence intervals"
+    if "survival" in table and "least" in table:
+        limits = f", with pointwise {100 * limit_settings(args)['level']:g}% confidence intervals"
+        title = "Survival" + limits * ("lower" in table)
         if (table["least"] == table["most"]).all():
             table = table.drop(columns=["least", "most"])
         else:

@@ -150,10 +150,13 @@ def draw_rows(ax: Axes | None, table: Mapping[str, Any], max_rows: int) -> Axes:
     n, count = len(order), min(len(order), whole_number(max_rows, "max_rows"))
     rows, y = order[np.linspace(0, n - 1, count).astype(int)], np.arange(count)
     left, right, entry = table["left"][rows], table["right"][rows], table.get("entry", table["left"])[rows]
-    ax, edges, size = axes_or_new(ax), time_range(left, right, entry), float(np.clip(150 / count, 2, 6))
+    cutoff, size = table.get("cutoff", table["right"])[rows], float(np.clip(150 / count, 2, 6))
+    ax, edges = axes_or_new(ax), time_range(left, right, entry, cutoff)
     low, high = np.clip(left, *edges), np.clip(right, *edges)
     if "entry" in table:
         ax.hlines(y, np.clip(entry, *edges), low, "0.6", ":", lw=size / 4, label="since entry")
+    if "cutoff" in table:
+        ax.hlines(y, high, np.clip(cutoff, *edges), "0.6", "--", lw=size / 4, label="until the cutoff")
     for color, (kind, mask) in zip(COLORS, kinds_of_row(table["left"], table["right"]).items(), strict=False):
         if (here := mask[rows]).any():
             if kind == "exact":

@@ -21,7 +21,7 @@ from ._closed import checked_closed
 from ._columns import coded_labels, columns
 from ._covariates import beside, checked_covariates, portable
 from ._display import Summarised, Summary, describe_rows, distinct, draw_rows
-from ..numerics._ranks import Closed
+from ..numerics._ranks import Closed, included
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,12 +55,12 @@ def checked_entry(entry: Any, right: Array) -> Array:
     return times
 
 
-def checked_cutoff(cutoff: Any, left: Array, right: Array) -> Array:
+def checked_cutoff(cutoff: Any, left: Array, right: Array, has_left: Any) -> Array:
     """Cutoffs as floats, each leaving its row somewhere to have the event."""
     times = numbers(cutoff, "cutoff")
     cure = "For a subject who would have been seen however late the event, write inf."
     refuse(np.isnan(times), "`cutoff` is missing", cure, cutoff=times)
-    late = np.where(left == right, left > times, left >= times)
+    late = np.where((left == right) | has_left, left > times, left >= times)
     cure = "A row is seen only if its event comes by its cutoff: correct these rows or leave them out."
     refuse(late, "The event is after `cutoff`", cure, left=left, right=right, cutoff=times)
     return times
@@ -126,7 +126,8 @@ class Rows:
             table["entry"] = checked_entry(table["entry"], high)
             table["left"] = np.maximum(low, table["entry"])
         if cutoff is not None:
-            table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high)
+            has_left = included(table.get("closed", closed))[0] & (entry is None or low > table["entry"])
+            table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high, has_left)
             table["right"] = np.minimum(high, table["cutoff"])
         if cause is not None:
             table["cause"] = checked_causes(table["cause"], table["right"])

@@ -151,7 +151,11 @@ class Curve(Fit):
         return elementwise(self._cumhazard, t)
 
     def under_observation(self, t: ArrayLike) -> Any:
-        """The number of subjects who entered before `t` and were last seen at or after it."""
+        """The number of subjects who entered before `t` and were last seen at or after it.
+
+        If the cutoffs vary, it counts those whose cutoff is at or after `t`, and whose interval has begun by
+        then; or who entered before then, if the entries vary too.
+        """
         return elementwise(partial(under_observation, self.data), t)
 
 # %% ../../nbs/engine/estimates/fit.ipynb #320e8733

@@ -11,6 +11,7 @@ import numpy as np
 from ..base._types import Array
 from ..data._display import time_range
 from ..data._intervals import IntervalData
+from ..numerics._ranks import included
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #1491f476
 def last_seen(data: IntervalData) -> Array:
@@ -19,14 +20,21 @@ def last_seen(data: IntervalData) -> Array:
 
 
 def under_observation(data: IntervalData, t: Array) -> Array:
-    """How many subjects entered before each time, and were last seen at or after it."""
+    """How many subjects bear on each time. Without cutoffs: entered before it, and last seen no earlier."""
 
     def from_on(times: Array, at: Array) -> Array:
         order = np.argsort(times)
         return np.append(data.weights[order][::-1].cumsum()[::-1], 0)[np.searchsorted(times[order], at)]
 
-    counts = from_on(last_seen(data), t)
-    if data.entry is not None:
+    def varies(times: Array | None) -> bool:
+        return times is not None and bool(times[data.weights > 0].min() < times[data.weights > 0].max())
+
+    counts = from_on(np.asarray(data.cutoff) if varies(data.cutoff) else last_seen(data), t)
+    if varies(data.cutoff) and not varies(data.entry):
+        from_left = np.isfinite(data.left) & (data.left < data.right)
+        opened = np.where(included(data.closed)[0], data.left, np.nextafter(data.left, np.inf))
+        counts -= from_on(np.nextafter(np.where(from_left, opened, data.right), -np.inf), t)
+    elif data.entry is not None:
         first = data.entry[data.weights > 0].min()
         counts -= from_on(data.entry, np.where(t == first, np.nextafter(first, np.inf), t))
     return np.where(counts > 1e-12 * data.weights.sum(), counts, 0)

@@ -67,6 +67,11 @@ class StepCurve(Distribution):
         @property
         def _condition(self) -> float: ...
 
+    @property
+    def _extremes(self) -> tuple[Staircase, Staircase]:
+        """The staircases from which the lower and the upper bounds are read."""
+        return self._stairs, self._stairs
+
     def _cumhazard(self, t: Array) -> Array:
         return self._stairs.cumhazard(t)
 
@@ -81,7 +86,8 @@ class StepCurve(Distribution):
 
         They differ inside an innermost interval. They are not a confidence interval.
         """
-        extremes = self._stairs.most_cumhazard, self._stairs.least_cumhazard
+        soon, late = self._extremes
+        extremes = soon.most_cumhazard, late.least_cumhazard
         lower, upper = (np.exp(-elementwise(extreme, t)) for extreme in extremes)
         return lower, upper
 
@@ -90,7 +96,8 @@ class StepCurve(Distribution):
 
         They are the ends of the innermost interval that holds it. They are not a confidence interval.
         """
-        return quantiles_by(earliest(self._stairs).ppf, q), quantiles_by(latest(self._stairs).ppf, q)
+        soon, late = self._extremes
+        return quantiles_by(earliest(soon).ppf, q), quantiles_by(latest(late).ppf, q)
 
     def restricted_mean_bounds(self, until: ArrayLike) -> tuple[Any, Any]:
         """Return the lowest and the highest `restricted_mean` over all placings of the mass.
@@ -98,7 +105,8 @@ class StepCurve(Distribution):
         `until` may be inf, for the mean. Mass with no left end goes no lower than 0, unless the data have
         negative times. The bounds are not a confidence interval.
         """
-        extremes = earliest(self._stairs, time_floor(self.data)), latest(self._stairs)
+        soon, late = self._extremes
+        extremes = earliest(soon, time_floor(self.data)), latest(late)
         low, high = (elementwise(partial(staircase_mean, stairs), until, "until") for stairs in extremes)
         return low, high
 

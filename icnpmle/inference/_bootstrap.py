@@ -186,9 +186,10 @@ def cube_root_caveat(fit: Fit) -> str:
     alpha = NPMLEModel(fit.data).problem.alpha
     if (alpha.stop - alpha.first).max(initial=1) == 1:
         return ""
+    cure = "" if getattr(fit, "_no_limits", "") else " For a survival curve, use fit_npmle(data).confint(t)."
     return (
         "Unless the visits follow a fixed schedule, this estimate converges at the cube-root rate, where the "
-        "bootstrap is not consistent. For a survival curve, use fit_npmle(data).confint(t)."
+        f"bootstrap is not consistent.{cure}"
     )
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #3ec0004e

@@ -3,9 +3,9 @@
 # %% ../../nbs/engine/npmle/result.ipynb #e217dec1
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -73,8 +73,10 @@ class StepFit(StepCurve):
     gap: float
     kkt: float
     _whole: Staircase  # before conditioning on `given`
-    _tol: float
+    _tol: float | None
     _max_iter: int
+    given_by: float | None = None
+    _no_limits: str = ""  # why there are no confidence limits, if there are none
 
     _title = "Nonparametric maximum likelihood estimate"
 
@@ -91,6 +93,10 @@ class StepFit(StepCurve):
         """The time that everyone described by the curve has survived."""
         entry = -np.inf if self._entries is None else self._entries.min()
         return float(max(entry, -np.inf if self.given is None else self.given))
+
+    def _compact(self) -> Self:
+        """The fit without what bears on neither the curve nor its bounds."""
+        return replace(self, _whole=self._whole.compact())
 
     def _solution(self) -> dict[str, str]:
         masses = masses_from_jumps(self._stairs.jumps)
@@ -194,12 +200,13 @@ class NPMLEFit(ReportedFit):
     loglik : float
         The log-likelihood of all of the data, whatever `given` is.
     gap : float
-        A proven bound, up to rounding, on how far `loglik` is below the maximum.
+        A proven bound, up to rounding, on how far `loglik` is below the maximum. It is infinite if both
+        the entries and the cutoffs bear on the fit, since no bound is known then.
     kkt : float
         The largest relative violation of the Karush-Kuhn-Tucker conditions.
     converged, n_iter, history
         Whether the stop rule was met, and when; and each iteration's `loglik`, `gap` and `seconds`.
-    data, method, given
+    data, method, given, given_by
         As passed to `fit_npmle`.
 
     Examples
@@ -260,7 +267,8 @@ class NPMLEFit(ReportedFit):
         **style
             Passed to `Axes.step`.
         """
+        request = self._request(level, critical) if ci else None
         ax, origin, color = draw_steps(self, ax, kind, label, logx, at_risk, **style)
-        if ci:
-            draw_confidence(ax, self._request(level, critical), origin, kind, color)
+        if request:
+            draw_confidence(ax, request, origin, kind, color)
         return ax
