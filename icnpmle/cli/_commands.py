@@ -69,7 +69,7 @@ def report(data: IntervalData, fits: Fits, table: pd.DataFrame, args: Namespace)
     parts.append(estimates_text(table, args))
     if args.restricted_mean:
         parts.append(means_text(fits, np.array(args.restricted_mean), data))
-    if len(fits) > 1 and data.cutoff is not None:
+    if len(fits) > 1 and data.cutoff is not None and not args.strata and args.trend is None:
         parts.append(
             "The groups are not compared, since the log-rank test cannot allow for cutoffs. Their curves are "
             "comparable only if they are conditional on an event by the same time, which --given-by sets."

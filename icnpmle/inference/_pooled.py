@@ -17,7 +17,7 @@ from ..competing_risks._incidence import efficient_scores, mass_rates
 from ..data._display import distinct
 from ..data._intervals import IntervalData
 from ._scores import growth_rates, row_scores
-from ..npmle._fit import climb
+from ..npmle._climb import climb
 from ..npmle._hazards import survival_odds
 from ..npmle._model import NPMLEModel
 from ..numerics._banded import band_solver, band_width, conjugate_gradients, times_hessian

@@ -12,7 +12,6 @@ import numpy as np
 from ..base._checks import numbers
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
-from ..data._intervals import IntervalData
 from ..estimates._staircase import Staircase
 from ._hazards import kkt_error
 from ._model import NPMLEModel, NPMLEPoint

@@ -42,7 +42,7 @@ class CutoffLimits:
         self.windows = windows = request.windows
         (near, far), places = windows.span, self.place(times[~np.isnan(times)])
         self.inner = SurvivalLimits(replace(request, since=near), places[places < far], windows.study)
-        self.critical: Callable[[float], float] = lambda t: self.inner.critical(self.place(t))
+        self.critical: Callable[[float], float] = lambda t: self.inner.critical(float(self.place(t)))
 
     def place(self, t: float | Array) -> Array:
         return np.asarray(self.windows.direction * self.windows.place(t))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base._checks import is_number, positive_number, whole_number
-from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, shown, warn
+from ..base._errors import IdentifiabilityWarning, shown, warn
 from ..base._running import running
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_data, refit

@@ -7,7 +7,7 @@ __all__ = ['MASS_STEPS', 'newton_from', 'near', 'highest_climb', 'climb_windows'
 import numpy as np
 
 from ..base._errors import DataError, shown
-from ..base._types import Array, Mask
+from ..base._types import Array, Index, Mask
 from ._shen import shen_step
 from ._turnbull import turnbull_step
 from ._window_newton import WindowPoint, flat_tilt, window_guess, window_newton
@@ -67,7 +67,7 @@ def climb_windows(
     return monitor, seen
 
 # %% ../../nbs/engine/npmle/window_fit.ipynb #9b3d11cc
-def unwatched(windows: Windows, top: WindowPoint, low: Array, high: Array, mass: float) -> Array:
+def unwatched(windows: Windows, top: WindowPoint, low: Index, high: Index, mass: float) -> Array:
     """The cuts that begin a piece outside (low, high) that no row has missed, among rows that feel `mass`."""
     size, rows = 2 * len(windows.times), top.window < 1e6 * mass
     first = np.concatenate([windows.enters[rows], windows.closes[rows], low])

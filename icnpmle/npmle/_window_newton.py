@@ -15,7 +15,6 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf
 
 from ..base._types import Array, Mask
-
 from ._right_truncation import window_kkt_error, window_step
 from ._support import working_set
 from ..numerics._banded import Linear, band_solver, band_width, conjugate_gradients
@@ -70,15 +69,15 @@ class WindowPoint:
 
 # %% ../../nbs/engine/npmle/window_newton.ipynb #919a578b
 class WindowCurvature:
-    """H, with damping, in units of `scale`. The `logged` masses move by factors."""
+    """H, with damping, in units of `scale`. If `logged`, the masses move by factors."""
 
     def __init__(self, point: WindowPoint) -> None:
         self.point, self.v = point, [point.w / point.inside**2, point.w / point.window**2]
         alpha, k = point.alpha, len(point.s)
         self.scale = 1 / np.sqrt(self.v[0] @ alpha)
         self.dense = k <= 300 or (k <= 1000 and k**2 <= 10 * len(point.w))
-        self.logged = np.bincount(alpha.first[alpha.stop - alpha.first == 1], minlength=k) > 0
-        self.bend = np.divide(point.b - point.a, point.s, np.zeros(k), where=self.logged) * self.scale**2
+        self.logged = bool(np.bincount(alpha.first[alpha.stop - alpha.first == 1], minlength=k).all())
+        self.bend = (point.b - point.a) / point.s * self.scale**2 if self.logged else np.zeros(k)
 
     @cached_property
     def parts(self) -> list[Array]:
@@ -117,7 +116,7 @@ class WindowCurvature:
 # %% ../../nbs/engine/npmle/window_newton.ipynb #adf459f8
 def window_direction(model: WindowCurvature, damping: float) -> Array:
     """The move to the top of the damped model."""
-    point, fall = model.point, np.where(model.logged, 100, 1) * model.point.s
+    point, fall = model.point, (100 if model.logged else 1) * model.point.s
     room, g = fall / model.scale, (point.a - point.b) * model.scale
     if model.dense:
         while dpotrf(matrix := model.matrix(damping))[1] and damping < 1e12:
@@ -128,21 +127,19 @@ def window_direction(model: WindowCurvature, damping: float) -> Array:
     return np.where(top > 0, (top - room) * model.scale, -fall)
 
 
-def window_search(point: WindowPoint, d: Array, logged: Mask) -> WindowPoint:
+def window_search(point: WindowPoint, d: Array, logged: bool) -> WindowPoint:
     """A better point in the direction d, or `point` itself if there is none."""
-    rate, straight = np.divide(d, point.s, np.zeros(len(d)), where=logged), np.where(logged, 0, d)
 
     def move(length: float) -> Array:
-        return length * straight + point.s * np.expm1(length * rate)
+        return point.s * np.expm1(length * d / point.s) if logged else length * d
 
     def gain(length: float) -> float:
         inside, window = point.alpha @ move(length) / point.inside, point.beta @ move(length) / point.window
-        if min(inside.min(), window.min()) <= -1 + 1e-6:
-            return -np.inf
+
         return dot(point.w, np.log1p(inside) - np.log1p(window))
 
-    longest = 1 / max(1, -np.min(point.alpha @ straight / point.inside) / 0.9, np.abs(rate).max() / 8)
-    if not (length := step_length(gain, dot(point.a - point.b, d), longest)):
+    excess = np.abs(d / point.s).max() / 8 if logged else -np.min(point.alpha @ d / point.inside) / 0.9
+    if not (length := step_length(gain, dot(point.a - point.b, d), 1 / max(1, excess))):
         return point
     return point.at(np.maximum(point.s + move(length), 0)).stepped(int(length < 1))
 

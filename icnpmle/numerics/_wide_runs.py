@@ -46,4 +46,6 @@ class WideRuns(Runs):
     def column_sums(self, values: Array) -> Array:
         size = (self.levels + 1) << self.levels
         table = np.bincount(np.concatenate(self.cells), np.tile(values, 2), size).reshape(self.levels + 1, -1)
-        return np.asarray(self.accumulated(table, outwards=False)[:-1, : self.m].sum(axis=0))
+        return np.asarray(
+            self.accumulated(table.astype(float, copy=False), outwards=False)[:-1, : self.m].sum(axis=0)
+        )
