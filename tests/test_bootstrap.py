@@ -17,6 +17,7 @@ CRACKS = ic.datasets.load_cracks()
 DAYS = [600, 1200]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "estimator", [ic.fit_npmle, ic.fit_logconcave, partial(ic.fit_local_em, bandwidth=150), ic.fit_logspline]
 )
@@ -86,6 +87,7 @@ def everything(n_jobs):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 def test_a_seed_gives_one_result_for_any_number_of_workers(backend):
     with joblib.parallel_config(backend=backend):

@@ -53,6 +53,7 @@ def test_the_bootstrap_keeps_each_row_s_ends(words):
 
 
 @each
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")  # exact times on a grid have no density
 def test_densities_are_not_affected(words):
     data = study(words)[0]._with(cause=None)
     for fit in (ic.fit_logconcave, lambda rows: ic.fit_local_em(rows, 1.0), ic.fit_logspline):
@@ -60,6 +61,7 @@ def test_densities_are_not_affected(words):
 
 
 @each
+@pytest.mark.filterwarnings("ignore::icnpmle.MisfitWarning")
 def test_local_em_on_a_mesh_of_points(words):
     data, moved = (one._with(cause=None) for one in study(words))
     mesh = np.arange(0, 8.1, 0.25)

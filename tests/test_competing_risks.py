@@ -71,6 +71,7 @@ def chances(fit):
     return np.array([total(b, k) - total(a, k) for a, b, k in zip(low, high, data.cause, strict=True)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outlived", [True, False])
 @pytest.mark.parametrize("seed", range(12))
 def test_both_methods_and_both_objectives_match_a_dense_oracle(seed, outlived):

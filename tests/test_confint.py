@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::icnpmle.IdentifiabilityWarning"
 DROP = stats.chi2.ppf(0.95, 1) / 2
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(studies(), st.sampled_from(np.arange(0, 7, 0.5)), st.sampled_from([None, None, -0.5, 1, 2.5]))
 def test_limits_are_where_the_oracles_profile_crosses_the_line(data, t, since):
@@ -107,6 +108,7 @@ def varied_study(design, seed):
     return ic.fit_npmle(data, given=0.4 if kind == 3 else None), 10 if kind == 1 else 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("design", ["current_status", "visits", "mixed", "truncated"])
 def test_newton_agrees_with_the_safe_search(design, seed, monkeypatch):

@@ -37,6 +37,7 @@ def loglik_from_curves(fit):
     return w[exact] @ fit.logpdf(left[exact]) + w[~exact] @ (np.log(-np.expm1(before - after)) - before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", ACCURACY["seeds"](35))
 def test_fit_is_a_log_concave_density_between_the_parametric_fits_and_the_npmle(seed):
     found = ACCURACY["check"](seed, starts=1)
@@ -254,6 +255,7 @@ def test_the_head_start_changes_the_effort_and_not_the_maximum(design, support, 
     assert warm.loglik == approx(cold.loglik, abs=1e-4) and warm.n_iter < cold.n_iter
 
 
+@pytest.mark.slow
 @each_design
 def test_a_large_fit_is_lean_and_frees_its_arrays_at_once(design):
     data = design(100_000, rng=1)

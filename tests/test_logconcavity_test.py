@@ -19,6 +19,7 @@ DESIGNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", DESIGNS)
 def test_rejects_two_peaks_and_seldom_one(design):
     two = ic.logconcavity_test(DESIGNS[design](TWO_PEAKS, 1), n_sim=19, rng=1)

@@ -57,6 +57,7 @@ def check(data, scores_of, doses, **options):
             assert result.z == approx(np.sign(totals @ trend) * statistic**0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_against_the_dense_oracle(seed):
     data, scores, doses = study(seed), SCORES[seed % 3], np.array([0, 3, 1, 7.5])
@@ -95,6 +96,7 @@ def test_totals_add_over_strata_with_entry_and_intervals(scores):
     assert whole.to_numpy() == approx(sum(parts).to_numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"trend": [0, 1, 4]}, {"cause": 1}, {"cause": 1, "trend": True}])
 @pytest.mark.parametrize("scores", ["sun", "wilcoxon"])
 def test_permutations_stay_within_strata(options, scores):

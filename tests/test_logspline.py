@@ -42,6 +42,7 @@ def loglik_of(fit):
     return total + (0 if data.entry is None else data.weights @ fit.cumhazard(data.entry))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(42))
 def test_each_kind_and_size_of_the_stress_study(seed):
     row = STRESS["measure"](seed)
@@ -50,6 +51,7 @@ def test_each_kind_and_size_of_the_stress_study(seed):
     assert row["distance"] < 2.5 / row["n"] ** 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "limit"),
     [("grouped", 0.05), ("two_sided", 0.05), ("gamma", 0.08), ("exponential", 0.08), ("two_peaks", 0.06)],
@@ -270,6 +272,7 @@ def test_data_that_cannot_be_fitted(data, message):
         ic.fit_logspline(data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -304,6 +307,7 @@ def test_a_hundred_thousand_rows_need_little_memory():
     assert fit.sf(T) == approx(stats.gamma(2, scale=0.5).sf(T), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("support", [None, (-INF, INF), (-1, 30)])
 @pytest.mark.parametrize("design", [ic.simulate.visits, ic.simulate.mixed, ic.simulate.truncated])
 def test_the_economies_of_a_large_problem_do_not_change_the_fit(design, support, monkeypatch):

@@ -193,6 +193,7 @@ def test_fit_pickles():
     assert copy.to_frame().equals(fit.to_frame())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sf", "cdf"])
 @pytest.mark.parametrize(
     ("left", "right", "boxes"),

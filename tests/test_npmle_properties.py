@@ -23,6 +23,7 @@ def rebuilt(data, rows=slice(None), scale=lambda t: t, weights=None):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(studies())
 def test_default_agrees_with_the_oracle(data):
@@ -32,6 +33,7 @@ def test_default_agrees_with_the_oracle(data):
     assert fit.intervals["mass"].sum() == approx(1)
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(studies(closed=["right"]))
 def test_loglik_is_the_log_of_the_probability_under_the_curve(data):
@@ -43,6 +45,7 @@ def test_loglik_is_the_log_of_the_probability_under_the_curve(data):
     assert data.weights[rows] @ np.log(chance / reached) == approx(fit.loglik, abs=1e-9)
 
 
+@pytest.mark.slow
 @unfinished
 @settings(max_examples=300)
 @given(studies(), st.sampled_from(["auto", *PUBLISHED]), st.integers(1, 6))
@@ -53,6 +56,7 @@ def test_gap_is_never_below_the_true_shortfall(data, method, max_iter):
     assert len(fit.history) == fit.n_iter <= max_iter
 
 
+@pytest.mark.slow
 @unfinished
 @pytest.mark.parametrize("method", [method for method in PUBLISHED if method != "yu"])  # Yu's can oscillate
 @settings(max_examples=25)
@@ -64,6 +68,7 @@ def test_published_algorithms_approach_the_maximum(method, data):
     assert ic.fit_npmle(data, method, max_iter=2000).loglik == approx(best.loglik, abs=0.02)
 
 
+@pytest.mark.slow
 @given(studies(), st.randoms(use_true_random=False))
 def test_row_order_does_not_matter(data, random):
     order = random.sample(range(len(data)), len(data))
@@ -92,6 +97,7 @@ def test_scale_of_the_weights_does_not_matter(data, factor):
     assert scaled.loglik / factor == approx(ic.fit_npmle(data).loglik, abs=1e-8)
 
 
+@pytest.mark.slow
 @given(studies(), st.sampled_from(TIMES))
 def test_conditioning_divides_the_curve(data, time):
     fit = ic.fit_npmle(data)

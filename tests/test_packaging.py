@@ -54,6 +54,7 @@ def test_wheel_and_git_url_install_and_fit(tmp_path):
     run(Path(sys.executable).with_name("jupyter"), "execute", lesson, cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_readme_example_runs(tmp_path):
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL)[
         1

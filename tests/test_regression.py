@@ -37,6 +37,7 @@ def quiet_fit(*args, **kwargs):
 # The maximum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_finds_the_maximum_of_a_dense_optimiser(seed):
     study, options = random_study(seed, 36)
@@ -48,6 +49,7 @@ def test_finds_the_maximum_of_a_dense_optimiser(seed):
         assert fit.loglik == approx(loglik, abs=1e-3) and list(fit.coef) == approx(coef, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 160))
 def test_tiny_data_fit_or_say_why_not(seed):
     study, options = random_study(seed, 4 + seed % 5)
@@ -64,6 +66,7 @@ def test_tiny_data_fit_or_say_why_not(seed):
         assert fit.summary() and fit.plot().lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200, 215))
 def test_predicted_curves_give_the_loglik(seed):
     study, options = random_study(seed, 50)
@@ -230,6 +233,7 @@ def test_sandwich_of_independent_rows_is_the_usual_variance(model):
     assert errors[0] == approx(errors[1], rel=0.05)
 
 
+@pytest.mark.slow
 @each_model
 def test_errors_lie_between_the_plain_sandwich_and_the_jackknife(model):
     study, cluster = random_study(0, 400)[0], np.arange(400) // 8
@@ -245,6 +249,7 @@ def test_errors_lie_between_the_plain_sandwich_and_the_jackknife(model):
     assert (1.02 * plain < fit.se).all() and (fit.se < 1.02 * jackknife).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [1, 4])
 def test_bootstrap_keeps_covariates_and_clusters(data, copies):
     rows = np.arange(240 * copies) // copies
@@ -341,6 +346,7 @@ def test_check_shows_when_proportionality_fails(late):
     assert "arm = 1" in check.summary() and len(check.plot().get_legend().texts) == 3
 
 
+@pytest.mark.slow
 def test_check_chooses_its_groups(data):
     fit = ic.fit_regression(data, "arm + z3", strata="site")
     for by, start in [(None, "ratio from"), ("z3", "z3 from"), (np.arange(240) % 3, "by = ")]:

@@ -43,6 +43,7 @@ def test_a_bar_appears_on_a_terminal_once_the_wait_is_long(name, screen, patienc
     assert (name in sys.stderr.getvalue()) if shown else sys.stderr.getvalue() == ""
 
 
+@pytest.mark.slow
 def test_a_fit_uses_one_blas_thread_and_restores_the_rest(monkeypatch):
     inside = set()
     monkeypatch.setattr(_running.Progress, "advance", lambda self, steps: inside.update(threads()))

@@ -75,6 +75,7 @@ def cured_study(n, share, end, seed, design="exact"):
 # The log scale
 
 
+@pytest.mark.slow
 @every
 def test_the_log_scale_is_the_fit_to_the_logs_carried_back(estimator):
     fit, t, q = estimator(SKEWED, scale="log"), np.array([0.2, 0.7, 1.5]), [0.1, 0.5, 0.9]
@@ -226,6 +227,7 @@ def test_the_remedy_fits(estimator, data, remedy):
     assert remedy in fitted(estimator, data)[1][ic.MisfitWarning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_the_warning_agrees_with_the_limits_at_every_row_end(seed):
     truth, n = stats.lognorm(0.9 + seed / 20, scale=0.5), [40, 70, 150][seed % 3]
@@ -264,6 +266,7 @@ def test_fits_inside_other_procedures_are_not_checked(monkeypatch):
 # A cured share
 
 
+@pytest.mark.slow
 @curable
 @scales
 def test_a_plateau_is_a_cured_share(estimator, scale):
@@ -283,6 +286,7 @@ def test_a_plateau_is_a_cured_share(estimator, scale):
     assert_allclose([bounded.sf(4), bounded.loglik], [0.3, likelihood(bounded)], rtol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["exact", "once", "visits", "entry"])
 def test_the_share_is_found_under_any_censoring(design):
     data = cured_study(600, 0.3, 7, 1, design)
