@@ -254,7 +254,7 @@ def test_bad_arguments():
     for call, message in [
         (lambda: ic.fit_competing_risks([0, 1]), "IntervalData"),
         (lambda: ic.fit_competing_risks(ic.IntervalData([0], [1])), "cause"),
-        (lambda: ic.fit_competing_risks(ic.IntervalData([0], [1], cause=1, entry=0)), "entry"),
+        (lambda: ic.fit_competing_risks(ic.IntervalData([0], [1], cause=1, cutoff=2)), "cutoff"),
         (
             lambda: ic.fit_competing_risks(ic.IntervalData([0, 1], [1, 2], cause=1, weights=[1, 1e-20])),
             "weights",

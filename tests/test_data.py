@@ -30,8 +30,6 @@ inf, nan = np.inf, np.nan
         ({"weights": [0, 0]}, "`weights` is 0"),
         ({"entry": [0, 3]}, "`entry`.*row 1"),
         ({"entry": [0, None]}, "`entry` is missing"),
-        ({"cause": ["a", None]}, "`cause` is missing"),
-        ({"cause": [1, 0]}, "`cause` is missing"),
         ({"right": [2, inf], "cause": [1, 2]}, "`cause` is given"),
         ({"group": ["a", nan]}, "`group` is missing"),
         ({"closed": "open"}, "`closed`"),

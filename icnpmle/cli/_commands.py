@@ -32,16 +32,17 @@ from ..inference._groups import Fits, fit_each
 # %% ../../nbs/engine/cli/commands.ipynb #7bae168c
 def estimator(args: Namespace, data: IntervalData) -> Callable[[IntervalData], Any]:
     """The function that fits one group as the options ask."""
-    causes = data.cause is not None and len(distinct(data.cause)) > 1
+    unknown_cause = data.cause is not None and (pd.isna(data.cause) & np.isfinite(data.right)).any()
+    causes = args.masked or unknown_cause or (data.cause is not None and len(distinct(data.cause)) > 1)
     name = args.estimator or ("competing-risks" if causes else "npmle")
     fit = getattr(icnpmle, f"fit_{name.replace('-', '_')}")
     settings = {key: value for key in SETTINGS if (value := getattr(args, key)) is not None}
     if unknown := [key for key in settings if key not in inspect.signature(fit).parameters]:
         raise UsageError(f"--{unknown[0].replace('_', '-')} is not an option of the estimator {name}.")
-    for flag in ("level", "critical"):
-        if getattr(args, flag) is not None and name != "npmle":
+    for flag, takers in {"level": ["npmle", "competing-risks"], "critical": ["npmle"]}.items():
+        if getattr(args, flag) is not None and name not in takers:
             raise UsageError(
-                f"--{flag} is for the confidence intervals of npmle; the estimator {name} has none here."
+                f"--{flag} is for the confidence intervals of {' and '.join(takers)}, not of {name}."
             )
     if args.restricted_mean and name == "competing-risks":
         raise UsageError(

@@ -101,8 +101,13 @@ READING = [*COLUMNS, *FORMAT]
 ESTIMATORS = ["npmle", "competing-risks", "logconcave", "local-em", "logspline"]
 SETTINGS: dict[str, dict[str, Any]] = {
     "method": {"help": "the algorithm, such as turnbull"},
-    "given": {"type": number, "metavar": "T", "help": "npmle: survival given that T was reached"},
+    "given": {"type": number, "metavar": "T", "help": "npmle, competing-risks: given that T was survived"},
     "given_by": {"type": number, "metavar": "T", "help": "npmle with cutoffs: given an event by T"},
+    "masked": {
+        "action": "store_const",
+        "const": True,
+        "help": "competing-risks: an event without a cause may be any",
+    },
     "tol": {"type": number, "help": "the tolerance of the stop rule"},
     "max_iter": {"type": int, "metavar": "N", "help": "the most iterations"},
     "support": {
@@ -134,7 +139,7 @@ OUTPUT: dict[str, dict[str, Any]] = {
         "metavar": "T",
         "help": "the table's times (default: where the curve changes)",
     },
-    "level": {"type": level, "help": "npmle and regression: the confidence level (default: 0.95)"},
+    "level": {"type": level, "help": "of the confidence intervals (default: 0.95)"},
     "critical": {"choices": ["auto", "chi2"], "help": "npmle: the limits' critical value (default: auto)"},
     "restricted_mean": {
         "type": number,

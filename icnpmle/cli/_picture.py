@@ -9,6 +9,7 @@ from io import BytesIO
 
 from ._options import limit_settings
 from ._writing import printable
+from ..competing_risks._result import CompetingRisksFit
 from ..data._display import as_text, styled
 from ..estimates._time_axis import named
 from ..inference._groups import Fits
@@ -32,6 +33,8 @@ def as_picture(fits: Fits, args: Namespace) -> bytes:
         band = (
             {"ci": True, **limit_settings(args)} if isinstance(fit, NPMLEFit) and not fit._no_limits else {}
         )
+        if isinstance(fit, CompetingRisksFit) and args.kind != "stacked":
+            band = {"ci": True, "level": limit_settings(args)["level"]}
         forest = isinstance(fit, RegressionFit)
         fit.plot(ax, label=name, **({"level": args.level or 0.95} if forest else band), **options)
         ax.set_xlabel(as_text(args.xlabel or (ax.get_xlabel() if forest else args.unit or "time")))

@@ -41,13 +41,15 @@ def default_times(data: IntervalData, fits: Fits, given: float | None, by: float
 def estimates(fit: Any, times: Array, args: Namespace) -> pd.DataFrame:
     """One fit's table."""
     if isinstance(fit, CompetingRisksFit):
-        parts = []
+        parts, level = [], limit_settings(args)["level"]
         for cause in fit.causes:
             (least, most), incidence = fit.cif_bounds(times, cause), fit.cif(times, cause)
             part = {"cause": [cause] * len(times), "time": times, "incidence": incidence}
-            parts.append(pd.DataFrame(part | {"least": least, "most": most}))
-        table = pd.concat(parts, ignore_index=True)
-    elif isinstance(fit, NPMLEFit) and fit._no_limits:
+            part |= {"least": least, "most": most, "under_observation": under_observation(fit.data, times)}
+            limits = fit.confint(times, cause, level)
+            parts.append(pd.DataFrame(part | {end: limits[end].to_numpy() for end in ("lower", "upper")}))
+        return pd.concat(parts, ignore_index=True)
+    if isinstance(fit, NPMLEFit) and fit._no_limits:
         least, most = fit.sf_bounds(times)
         table = pd.DataFrame({"time": times, "survival": fit.sf(times), "least": least, "most": most})
     elif isinstance(fit, NPMLEFit):
@@ -84,9 +86,9 @@ NOT_UNIQUE = "least to most is where it is not unique, not a confidence interval
 
 def estimates_text(table: pd.DataFrame, args: Namespace) -> str:
     """The table of estimates under its title."""
-    title = "Estimates" if "density" in table else f"Cumulative incidence ({NOT_UNIQUE})"
+    limits = f", with pointwise {100 * limit_settings(args)['level']:g}% confidence intervals"
+    title = "Estimates" if "density" in table else f"Cumulative incidence{limits}\n({NOT_UNIQUE})"
     if "survival" in table and "least" in table:
-        limits = f", with pointwise {100 * limit_settings(args)['level']:g}% confidence intervals"
         title = "Survival" + limits * ("lower" in table)
         if (table["least"] == table["most"]).all():
             table = table.drop(columns=["least", "most"])

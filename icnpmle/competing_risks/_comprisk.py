@@ -118,7 +118,11 @@ def write_comprisk(
         raise ValueError(f"`fit` must come from fit_competing_risks, not be a {type(fit).__name__}.")
     if np.any(fit.data.closed != "right"):
         raise DataError("comprisk's tables need data with closed='right' in every row.")
-    labels, counts = numbered(fit.causes, causes), tally(fit.data)
+    labels, counts = numbered(fit.causes, causes), tally(fit.data, fit.masked)
+    if counts.delayed or counts.masked or fit.given is not None:
+        raise DataError(
+            "comprisk's tables cannot describe delayed entry, masked events or `given`. Use to_frame()."
+        )
     sets, unseen = (
         dict(zip(fit.causes, uniqueness_sets(counts), strict=True)),
         counts.censored_at[counts.censored_at > START],

@@ -15,7 +15,7 @@ from ..base._errors import DataError, refuse
 from ..base._types import Array, Index
 from ..data._display import distinct
 from ..data._intervals import IntervalData
-from ..estimates._smooth import refuse_entry
+from ..estimates._fit import refuse_unknown_causes
 from ..numerics._ranks import closed_in, cuts
 from ..numerics._turnbull_intervals import turnbull_intervals
 
@@ -29,11 +29,22 @@ class CompetingTally:
 
     times: Array
     labels: tuple[Hashable, ...]
-    cause: Index  # of each event, as a place in `labels`
+    cause: Index  # of each event, as a place in `labels`; one past the last place if it is unknown
     opens: Index
     closes: Index
     censored_at: Index  # of the right-censored rows, in order
     w: Array  # of the events, and then of the right-censored rows
+    late: tuple[Index, Index, Array] | None  # each row's entry, opening and weight, if the entries differ
+
+    @property
+    def delayed(self) -> bool:
+        """Whether somebody enters after another's interval has opened."""
+        return self.late is not None and bool(self.late[0].max() > self.late[1].min())
+
+    @property
+    def masked(self) -> bool:
+        """Whether the cause of some event is unknown."""
+        return bool(len(self.cause) and self.cause[-1] == len(self.labels))
 
     @property
     def size(self) -> int:
@@ -51,36 +62,48 @@ class CompetingTally:
         return [(self.opens[rows], self.closes[rows]) for rows in map(slice, edges[:-1], edges[1:])]
 
 # %% ../../nbs/engine/competing_risks/unknowns.ipynb #e291c818
-def cause_codes(data: IntervalData) -> tuple[tuple[Hashable, ...], Index]:
-    """The causes, and each row's place among them; -1 for a right-censored row."""
-    refuse_entry(data, "fit_competing_risks")
+def cause_codes(data: IntervalData, masked: bool) -> tuple[tuple[Hashable, ...], Index]:
+    """The C causes, and each row's place among them; C if it is unknown, and C + 1 if there is no event."""
     if data.cause is None:
         cure = "Pass cause= when you make the data, or use fit_npmle for a single kind of event."
         raise DataError(f"Competing risks need a `cause` for each event, and these data have none. {cure}")
     place = {label: k for k, label in enumerate(distinct(data.cause))}
     codes, found = pd.factorize(data.cause)
-    return tuple(place), np.array([*(place[label] for label in found), -1])[codes]
+    unknown = (codes < 0) & (data.right < np.inf)
+    codes = np.array([*(place[label] for label in found), len(place) + 1])[codes]
+    if unknown.any():
+        if not masked:
+            refuse_unknown_causes(data)
+        if not place:
+            raise DataError("No event has a known `cause`. Use fit_npmle for the time of any event.")
+        codes[unknown] = len(place) if len(place) > 1 else 0
+    return tuple(place), codes
 
 
-def tally(data: IntervalData) -> CompetingTally:
-    """Count the rows of each kind."""
-    labels, codes = cause_codes(data)
+def tally(data: IntervalData, masked: bool = False, given: float = -np.inf) -> CompetingTally:
+    """Count the rows of each kind. The time `given` gets a rank too."""
+    labels, codes = cause_codes(data, masked)
     counted = data.weights > 0
     tiny, cure = (
         data.weights < 1e-14 * data.weights.sum(),
         "Rounding would swamp them: set these weights to 0.",
     )
     refuse(counted & tiny, "`weights` is below 1e-14 of the total", cure, weights=data.weights)
-    left, right = np.append(data.left[counted], -np.inf), np.append(data.right[counted], np.inf)
-    times, _, opens, closes = cuts(
-        left, right, None, closed_in(data.closed, np.append(np.flatnonzero(counted), 0))
+    left, right = (
+        np.append(data.left[counted], [-np.inf, given]),
+        np.append(data.right[counted], [np.inf] * 2),
     )
-    shape = len(labels) + 1, 2 * len(times), 2 * len(times)
-    rows = codes[counted] % shape[0], np.maximum(opens[:-1], START), closes[:-1]  # the censored sort last
+    entry = None if data.entry is None else np.append(data.entry[counted], [-np.inf] * 2)
+    times, enters, opens, closes = cuts(
+        left, right, entry, closed_in(data.closed, np.append(np.flatnonzero(counted), [0, 0]))
+    )
+    shape = len(labels) + 2, 2 * len(times), 2 * len(times)
+    rows = codes[counted], np.maximum(opens[:-2], START), closes[:-2]
+    late = (enters[:-2], rows[1], data.weights[counted]) if np.ptp(enters[:-2]) else None
     keys, kind = np.unique(np.ravel_multi_index(rows, shape), return_inverse=True)
     cause, opens, closes = np.unravel_index(keys, shape)
-    event, w = cause < len(labels), np.bincount(kind, data.weights[counted]).astype(float)
-    return CompetingTally(times, labels, cause[event], opens[event], closes[event], opens[~event], w)
+    event, w = cause <= len(labels), np.bincount(kind, data.weights[counted]).astype(float)
+    return CompetingTally(times, labels, cause[event], opens[event], closes[event], opens[~event], w, late)
 
 # %% ../../nbs/engine/competing_risks/unknowns.ipynb #4cdc7061
 def uniqueness_sets(counts: CompetingTally) -> list[Index]:

@@ -108,6 +108,9 @@ def describe_rows(table: Mapping[str, Any], closed: Closed, source: dict[str, st
             found = distinct(table[name])
             first = [f"{label}: {count_rows(weights[table[name] == label])}" for label in found[:6]]
             facts[f"{name}s"] = "; ".join(first) + (f"; and {len(found) - 6:,} more" if found[6:] else "")
+    if "cause" in table and (unknown := pd.isna(table["cause"]) & np.isfinite(table["right"])).any():
+        facts["causes"] = facts["causes"] or "none known"
+        facts["events of unknown cause"] = count_rows(weights[unknown])
     return Summary.of(f"IntervalData, {count_rows(weights)}", facts | (source or {}))
 
 # %% ../../nbs/engine/data/display.ipynb #109e4d82

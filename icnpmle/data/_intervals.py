@@ -78,13 +78,11 @@ def checked_weights(weights: Any) -> Array:
 
 # %% ../../nbs/engine/data/intervals.ipynb #c9feeaa0
 def checked_causes(cause: Any, right: Array) -> Labels:
-    """A label for each event, and None for each right-censored row."""
+    """A label for each event whose cause is known, and None for every other row."""
     found, codes = coded_labels(cause, "cause")
     if all(is_number(label) for label in distinct(found)):
         found[found == 0] = None
     causes, absent, event = found[codes], pd.isna(found)[codes], np.isfinite(right)
-    cure = "Give each event a cause; only a right-censored row has none (missing, or 0 among numbers)."
-    refuse(event & absent, "`cause` is missing for an event", cure, right=right)
     cure = "No event was seen there, so leave the cause missing (or 0, where the causes are numbers)."
     refuse(~event & ~absent, "`cause` is given for a right-censored subject", cure, cause=causes)
     return causes
@@ -189,7 +187,8 @@ class IntervalData(Rows, Summarised):
     entry : array_like, optional
         Left truncation: the row was seen only because its event came after this time.
     cause : array_like, optional
-        The kind of event. Missing, or 0 among numbers, for a right-censored row.
+        The kind of event. Missing, or 0 among numbers, for a right-censored row and for an event of
+        unknown cause, which `fit_competing_risks` takes with `masked=True`.
     weights : array_like, optional
         How many subjects each row stands for.
     group : array_like, optional

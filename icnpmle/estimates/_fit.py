@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base._checks import numbers
-from ..base._errors import DataError
+from ..base._errors import DataError, refuse
 from ..base._types import Array
 from ..data._display import Summarised, Summary, count_rows, distinct
 from ..data._intervals import IntervalData
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Fit', 'refit', 'elementwise', 'quantiles_by', 'checked_data', 'Curve', 'Distribution', 'smooth_restricted_mean']
+__all__ = ['Fit', 'refit', 'elementwise', 'quantiles_by', 'checked_data', 'refuse_unknown_causes', 'Curve', 'Distribution',
+           'smooth_restricted_mean']
 
 # %% ../../nbs/engine/estimates/fit.ipynb #1bc5b3b4
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -123,6 +124,14 @@ def checked_data(data: object, *, honours_cutoff: bool = False) -> IntervalData:
             "Use fit_npmle, which can."
         )
     return data
+
+
+def refuse_unknown_causes(data: IntervalData) -> None:
+    """For whatever needs the cause of every event."""
+    if data.cause is not None:
+        cure = "Give each event a cause; or, to fit competing risks in which it may be any, pass masked=True."
+        unknown = pd.isna(data.cause) & np.isfinite(data.right)
+        refuse(unknown, "`cause` is missing for an event", cure, right=data.right)
 
 # %% ../../nbs/engine/estimates/fit.ipynb #a3d11af6
 class Curve(Fit):

@@ -46,6 +46,7 @@ def checked_cause(data: IntervalData, cause: Hashable) -> Hashable:
         raise DataError("A test of one `cause` needs data with a `cause` column.")
     rows = data.weights > 0
     cure = "A test of one cause needs the cause of every event. The test that pools the causes does not."
+    cure += " Only the fit of competing risks takes masked=True."
     unknown = rows & np.isfinite(data.right) & pd.isna(data.cause)
     refuse(unknown, "`cause` is missing for an event", cure, right=data.right)
     causes = distinct(data.cause[rows])

@@ -22,13 +22,13 @@ def times_hessian(alpha: Runs, v: Array, ridge: Array, d: Array) -> Array:
 Linear = Callable[[Array], Array]
 
 
-def conjugate_gradients(times: Linear, roughly_solve: Linear, g: Array) -> Array:
-    """Solve times(d) = g to about three digits."""
+def conjugate_gradients(times: Linear, roughly_solve: Linear, g: Array, accuracy: float = 1e-6) -> Array:
+    """Solve times(d) = g until the squared error has shrunk by `accuracy`: by default, to three digits."""
     d, residual = np.zeros(len(g)), g
     direction = roughly_solve(residual)
     error = first_error = dot(residual, direction)
     for _ in range(200):
-        if not error > 1e-6 * first_error:
+        if not error > accuracy * first_error:
             break
         product = times(direction)
         if not (bend := dot(direction, product)) > 0:
