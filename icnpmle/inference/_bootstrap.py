@@ -187,6 +187,7 @@ def cube_root_caveat(fit: Fit) -> str:
     if (alpha.stop - alpha.first).max(initial=1) == 1:
         return ""
     cure = "" if getattr(fit, "_no_limits", "") else " For a survival curve, use fit_npmle(data).confint(t)."
+    cure = " Use the fit's own confint(t, cause)." if hasattr(fit, "causes") else cure
     return (
         "Unless the visits follow a fixed schedule, this estimate converges at the cube-root rate, where the "
         f"bootstrap is not consistent.{cure}"
