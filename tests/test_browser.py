@@ -8,7 +8,7 @@ import sys
 
 import pytest
 from browser import CHROMIUM, chromium_page, jupyter_lab, run_notebook
-from conftest import ROOT, run
+from conftest import ROOT, copy_project, run
 from playwright.sync_api import expect
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(CHROMIUM is None, reason="chromium is not on the PATH")]
@@ -16,7 +16,7 @@ STDERR = "[data-mime-type='application/vnd.jupyter.stderr']"
 
 
 def test_widget_follows_its_slider_and_the_students_edit(tmp_path):
-    chapter = (ROOT / "nbs/book/12_turnbull_truncated.ipynb").read_text(encoding="utf-8")
+    chapter = (ROOT / "nbs/book/13_turnbull_truncated.ipynb").read_text(encoding="utf-8")
     edited, count = re.subn(r'"    ghosts = [^"]*"', r'"    ghosts = 0\\n"', chapter)
     assert count == 1
     (tmp_path / "book").mkdir()
@@ -51,15 +51,18 @@ def links_of(root):
 @pytest.mark.parametrize("source", ["Makefile", "docs/teaching.md"])
 def test_every_link_works_after_the_documented_command(source, tmp_path):
     command = re.search(r"jupyter lab (.*index\.ipynb)", (ROOT / source).read_text(encoding="utf-8"))[1]
-    start, root = (ROOT, ROOT) if source == "Makefile" else (tmp_path, tmp_path / "my-course")
-    if root != ROOT:
+    start = root = tmp_path / "my-course"
+    if source == "Makefile":
+        copy_project(root)
+    else:
+        start = tmp_path
         assert "--notebook-dir" in run(sys.executable, "-m", "icnpmle", "course", root)
+    links = set(links_of(root))
     with jupyter_lab(start, tmp_path, shlex.split(command)) as (address, token), chromium_page() as page:
         page.goto(f"{address}/lab/tree/nbs/index.ipynb?token={token}")
         page.get_by_role("link", name="teacher's page").click()
         expect(page.locator(".lm-TabBar-tabLabel", has_text="teaching.md").first).to_be_visible(
             timeout=60_000
         )
-        links = set(links_of(root))
         found = {link for link in links if page.request.get(f"{address}/api/contents/{link}?content=0").ok}
         assert len(links) > 50 and found == links

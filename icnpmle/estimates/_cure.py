@@ -46,6 +46,6 @@ def short_follow_up(fit: Any) -> str:
     else:
         return ""
     return (
-        "Follow-up is too short to tell a cured share from a long tail: "
+        "Follow-up is too short, or too few are left, to tell a cured share from a long tail: "
         f"{reason}. The share may be anything up to about {final:.2f}."
     )
