@@ -7,6 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +36,15 @@ def steps(times: Any, survival: Any) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def icnpmle(ic: Any, estimator: str, rows: Columns) -> Callable[[], dict[str, Any]]:
+    from icnpmle.estimates._misfit import unchecked
+
     data = ic.IntervalData(**rows)
-    if estimator.startswith("local_em_mesh"):
-        mesh = np.linspace(data.left.min() - 4, data.right.max() + 4, int(estimator.split("_")[-1]))
-        fit = ic.fit_local_em(data, bandwidth=1, mesh=mesh, support=(-np.inf, np.inf))
-    else:
-        fit = getattr(ic, f"fit_{estimator}")(data)
+    with unchecked() if len(data) <= 10_000 else nullcontext():  # the peers make no such check
+        if estimator.startswith("local_em_mesh"):
+            mesh = np.linspace(data.left.min() - 4, data.right.max() + 4, int(estimator.split("_")[-1]))
+            fit = ic.fit_local_em(data, bandwidth=1, mesh=mesh, support=(-np.inf, np.inf))
+        else:
+            fit = getattr(ic, f"fit_{estimator}")(data)
     return lambda: {"loglik": fit.loglik, "note": "" if fit.converged else "not converged"}
 
 

@@ -36,6 +36,9 @@ def report(path, sender):
     except BaseException:
         sender.send(traceback.format_exc())
         sys.exit(1)
+    finally:
+        for worker in multiprocessing.active_children():
+            worker.terminate()  # or the exit would wait five minutes for joblib's idle workers
     sender.send("")
 
 
