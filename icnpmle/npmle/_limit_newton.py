@@ -85,9 +85,10 @@ class LimitFinder:
         )
         for _ in range(10):
             small, part = narrowed(point, chosen), before[chosen]
-            curvature = dense_curvature if is_small(len(part), point.problem) else sparse_curvature
+            dense = is_small(len(part), point.problem)
+            curvature = dense_curvature(small) if dense else sparse_curvature(small, accuracy=1e-3)
             try:
-                target, mu = step_to_line(small, part, loglik - line, mu, curvature(small))
+                target, mu = step_to_line(small, part, loglik - line, mu, curvature)
             except np.linalg.LinAlgError:
                 return None
             shifted = lagrangian(small, part, mu)

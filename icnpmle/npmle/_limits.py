@@ -107,10 +107,13 @@ def quantile_table(request: LimitRequest, q: ArrayLike) -> pd.DataFrame:
     if not ((shares > 0) & (shares < 1)).all():
         raise ValueError(f"`q` must be strictly between 0 and 1, not {q!r}.")
     times = np.nextafter(ends, np.inf)
+    estimates = fit.sf(times)
 
     def crossing(share: float, side: int) -> int:
         def below(j: int) -> bool:
             tick()
+            if (estimates[j] < 1 - share) == (side < 0):  # the limit is beyond the estimate
+                return side < 0
             return limits.at(times[j], side, 1e-6, 1 - share) < 1 - share
 
         return bisect_left(range(len(times)), True, key=below)

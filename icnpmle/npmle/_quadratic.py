@@ -46,15 +46,18 @@ def dense_curvature(point: NPMLEPoint) -> Curvature:
     return matrix.dot, solver
 
 # %% ../../nbs/engine/npmle/quadratic.ipynb #c0ae56f9
-def sparse_curvature(point: NPMLEPoint) -> Curvature:
-    """`dense_curvature` without the matrix."""
+def sparse_curvature(point: NPMLEPoint, **options: float) -> Curvature:
+    """`dense_curvature` without the matrix. The `options` are those of `conjugate_gradients`."""
     alpha, v = point.problem.alpha, point.curvature
     ridge = 1e-10 * np.maximum(alpha.rough_column_sums(v), 1e-12 * point.problem.c)
 
     def solver(loose: Mask) -> Linear:
         face = (alpha, v, ridge) if loose.all() else (alpha.columns(loose), v, ridge[loose])
         return partial(
-            conjugate_gradients, partial(times_hessian, *face), band_solver(*face, band_width(face[0]))
+            conjugate_gradients,
+            partial(times_hessian, *face),
+            band_solver(*face, band_width(face[0])),
+            **options,
         )
 
     return partial(times_hessian, alpha, v, ridge), solver
