@@ -46,8 +46,8 @@ def dense_curvature(point: NPMLEPoint) -> Curvature:
     return matrix.dot, solver
 
 # %% ../../nbs/engine/npmle/quadratic.ipynb #c0ae56f9
-def sparse_curvature(point: NPMLEPoint, **options: float) -> Curvature:
-    """`dense_curvature` without the matrix. The `options` are those of `conjugate_gradients`."""
+def sparse_curvature(point: NPMLEPoint, accuracy: float = 1e-6) -> Curvature:
+    """`dense_curvature` without the matrix. The `accuracy` is that of `conjugate_gradients`."""
     alpha, v = point.problem.alpha, point.curvature
     ridge = 1e-10 * np.maximum(alpha.rough_column_sums(v), 1e-12 * point.problem.c)
 
@@ -57,7 +57,7 @@ def sparse_curvature(point: NPMLEPoint, **options: float) -> Curvature:
             conjugate_gradients,
             partial(times_hessian, *face),
             band_solver(*face, band_width(face[0])),
-            **options,
+            accuracy=accuracy,
         )
 
     return partial(times_hessian, alpha, v, ridge), solver
