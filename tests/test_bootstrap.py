@@ -105,6 +105,7 @@ def test_the_same_code_runs_on_a_dask_cluster():
         assert cluster.scheduler.n_tasks > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_bar_shows_in_a_terminal_alone(monkeypatch, terminal):
     screen = io.StringIO()

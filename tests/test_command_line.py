@@ -153,6 +153,7 @@ def test_odd_data(command, rows):
     assert 1 <= len(table) <= 11 and table["time"].is_unique and table["survival"].between(0, 1).all()
 
 
+@pytest.mark.slow
 def test_labels_stay_text(command):
     labels = ["=1+1", "@x", "-a", "+b", r"$\nosuch$", "_hidden", "<b>", "\x1b[31m"]
     content = "l,r,group\n" + "".join(f"{k},{k + 1},{label}\n" for k, label in enumerate(labels))

@@ -41,6 +41,7 @@ def exact_cohort(seed, n=40):
     )
 
 
+@pytest.mark.slow
 @may_collapse
 @pytest.mark.parametrize(("entry", "masked"), KINDS)
 @pytest.mark.parametrize("seed", range(24))
@@ -90,6 +91,7 @@ def test_exact_times_give_aalen_johansen(seed):
     assert fit.gap == 0 and fit.n_iter == 1
 
 
+@pytest.mark.slow
 @may_collapse
 @pytest.mark.parametrize("seed", range(16))
 def test_one_cause_is_the_npmle(seed):
@@ -104,6 +106,7 @@ def test_one_cause_is_the_npmle(seed):
     assert_allclose(limits[["lower", "upper"]], 1 - expected[["upper", "lower"]], atol=1e-3)
 
 
+@pytest.mark.slow
 @may_collapse
 @pytest.mark.parametrize(("entry", "masked"), [(False, False), *KINDS])
 @pytest.mark.parametrize("seed", range(8))
@@ -129,6 +132,7 @@ def test_both_roads_to_the_limits_of_exact_times_agree(seed, monkeypatch):
     assert_allclose(quick, fit.confint(t, 1), atol=1e-3)
 
 
+@pytest.mark.slow
 @may_collapse
 @pytest.mark.parametrize("seed", range(24))
 def test_limits_hold_every_maximum_and_never_fall(seed):
@@ -246,6 +250,7 @@ CRAWLS = pytest.mark.xfail(
 )
 
 
+@pytest.mark.slow
 @may_collapse
 @pytest.mark.parametrize("seed", [*range(5), pytest.param(5, marks=CRAWLS), *range(6, 12)])
 def test_wild_weights_converge(seed):

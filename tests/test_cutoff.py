@@ -30,6 +30,7 @@ def fitted(data, *arguments, **options):
     return fit, "".join(str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_entry", [False, True])
 @pytest.mark.parametrize("seed", [*range(40, 80), 81, 92])
 def test_agrees_with_the_oracle(seed, with_entry):
@@ -69,6 +70,7 @@ def test_limits_are_where_the_oracles_profile_crosses_the_line(seed):
             assert fall == approx(drop, abs=0.02) if 1e-4 < limit < 1 - 1e-4 else fall < drop + 0.02
 
 
+@pytest.mark.slow
 @doubtful
 @pytest.mark.parametrize("with_entry", [False, True])
 @pytest.mark.parametrize("seed", range(25))

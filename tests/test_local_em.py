@@ -54,6 +54,7 @@ def test_a_given_mesh_counts_points(closed):
     assert_allclose(fit.pdf(mesh), f, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", range(3))
 def test_solvers_and_starts_agree(degree):
     fit = ic.fit_local_em(VISITS, 0.35, degree=degree, support=LINE)

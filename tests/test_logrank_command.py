@@ -40,6 +40,7 @@ def test_each_cause_is_compared_unless_they_are_pooled(command, line, options):
     assert ic.logrank_test(STUDY, **options).summary() in command(f"{line} --estimator npmle")[1]
 
 
+@pytest.mark.slow
 def test_numbers_as_labels_are_their_own_trend_with_any_estimator(command):
     data = STUDY._with(group=ROW % 4 * 2.5, cause=None, covariates=None)
     assert ic.logrank_test(data, trend=True).summary() in command("--trend --estimator logconcave", data)[1]
@@ -51,6 +52,7 @@ def test_a_cause_that_cannot_be_compared_leaves_the_others(command):
     assert (status, out.count("Log-rank")) == (0, 2) and "not compared for cause 3" in out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "status", "message"),
     [

@@ -75,6 +75,7 @@ def test_row_order_does_not_matter(data, random):
     assert ic.fit_npmle(rebuilt(data, order)).sf(TIMES) == approx(ic.fit_npmle(data).sf(TIMES), abs=1e-7)
 
 
+@pytest.mark.slow
 @given(studies(), st.sampled_from([np.sinh, lambda t: 1e-12 * t, lambda t: 1.7e9 + t, lambda t: t**3 - 100]))
 def test_time_scale_does_not_matter(data, scale):
     fit, scaled = ic.fit_npmle(data), ic.fit_npmle(rebuilt(data, scale=scale))

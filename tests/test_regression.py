@@ -79,6 +79,7 @@ def test_predicted_curves_give_the_loglik(seed):
     assert total == approx(fit.loglik, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(300, 312))
 def test_information_is_the_curvature_of_the_dense_profile(seed):
     study, options = random_study(seed, 60)
