@@ -21,7 +21,7 @@ def after(epoch: str | None, seconds: Any) -> pd.Series:
     """The dates so many seconds after the epoch, or with no epoch the durations. The rest are missing."""
     known = np.isfinite(seconds)
     spans = np.where(
-        known, np.round(1e6 * np.where(known, seconds, 0)).astype("m8[us]"), np.timedelta64("NaT")
+        known, np.round(1e6 * np.where(known, seconds, 0)).astype("m8[us]"), np.timedelta64("NaT", "us")
     )
     return pd.Series(spans if epoch is None else np.datetime64(epoch, "us") + spans)
 
