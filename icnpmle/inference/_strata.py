@@ -93,7 +93,7 @@ def scored_strata(
                 why = f"the `weights` count subjects, and add up to {w.sum():.3g}"
                 raise DataError(f"{where}There is nothing to compare: {why}.")
             totals, sizes, variance = group_totals(a, w, member)
-            room = 0, count - len(sizes)
+            room = 0, int(count) - len(sizes)
             scored.append(Stratum(a, w, member, np.pad(totals, room), np.pad(sizes, room), variance))
         tick()
     return scored

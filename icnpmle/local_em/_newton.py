@@ -28,7 +28,7 @@ def gaussian_derivatives(moments: Array, least: float) -> Array:
 def moment_slopes(moments: Array, adjust: Array, b: Array) -> Array:
     """n times the rates: the derivatives of moments[0] * adjust."""
     ratios = moments[1:] / np.where(moments[0] > 0, moments[0], 1)
-    return adjust * np.vstack([1 - (b * ratios).sum(axis=0), b])
+    return np.vstack([adjust * (1 - (b * ratios).sum(axis=0)), adjust * b])
 
 # %% ../../nbs/book/28_local_em_convergence.ipynb #4892c420
 def newton_direction(

@@ -168,7 +168,7 @@ class LogsplinePoint(Forgetful):
         self.masses = cells.weights * np.exp(phi - self.top)
         self.restore()
         if self.integrals.min() > 1e-200:
-            exact = slopes @ problem.at_exact - self.top * terms.exact_w.sum()
+            exact = float(slopes @ problem.at_exact - self.top * terms.exact_w.sum())
             self.loglik = float(spline_loglik(exact, self.integrals, terms.w) + terms.constant)
 
     def restore(self) -> None:
