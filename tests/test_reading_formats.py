@@ -146,7 +146,7 @@ def test_warnings_errors_and_the_extra(saved, kind, monkeypatch):
         ic.read_data(path, sep=",")
     for name in ("pyreadstat", "rdata", "pyarrow.parquet", "xlrd", "python_calamine"):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(ic.DataError, match=r"icnpmle\[files\]"):
+    with pytest.raises(ic.DataError, match=r'pip install "icnpmle\[files\]"'):
         ic.read_data(path)
 
 

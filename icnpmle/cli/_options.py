@@ -91,7 +91,7 @@ FORMAT: dict[str, dict[str, Any]] = {
     "dayfirst": {"action": BooleanOptionalAction, "help": "whether 03/04/2020 is in April"},
     "exact_labels": {"action": "store_const", "const": True, "help": "take labels letter for letter"},
     "header": {"type": header, "help": "the header's line, or names for a file without one: left,right"},
-    "sep": {"type": separator, "help": "the separator; 'tab' for a tab"},
+    "sep": {"type": separator, "help": "the separator, or the word tab"},
     "encoding": {"help": "such as cp1250"},
     "sheet": {"help": "the name of a workbook's sheet, or of a table in an R file"},
 }
@@ -128,7 +128,7 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "penalty": {"type": number, "help": "logspline: the cost of a parameter"},
 }
 REGRESSION: dict[str, dict[str, Any]] = {
-    "formula": {"metavar": "TERMS", "help": "fit a regression on these columns, such as 'age + arm'"},
+    "formula": {"metavar": "TERMS", "help": 'fit a regression on these columns, such as "age + arm"'},
     "model": {"choices": ["hazards", "odds"], "help": "what is proportional (default: hazards)"},
     "cluster": {"nargs": "+", "action": "extend", "metavar": "NAME", "help": "rows that are dependent"},
 }

@@ -129,7 +129,7 @@ def library(name: str, what: str) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        cure = "Install icnpmle with its `files` extra: pip install 'icnpmle[files]'."
+        cure = 'Install icnpmle with its `files` extra: pip install "icnpmle[files]"'
         raise DataError(f"Reading {what} needs {name.split('.')[0]} ({error}). {cure}") from None
 
 # %% ../../nbs/engine/reading/files.ipynb #4660365a
