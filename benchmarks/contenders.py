@@ -36,7 +36,7 @@ def steps(times: Any, survival: Any) -> Callable[[np.ndarray], np.ndarray]:
 
 
 def icnpmle(ic: Any, estimator: str, rows: Columns) -> Callable[[], dict[str, Any]]:
-    from icnpmle.estimates._misfit import unchecked
+    from icnpmle.smooth._misfit import unchecked
 
     data = ic.IntervalData(**rows)
     with unchecked() if len(data) <= 10_000 else nullcontext():  # the peers make no such check

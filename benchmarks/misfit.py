@@ -13,7 +13,7 @@ from scipy import stats
 
 import icnpmle as ic
 from icnpmle.base._errors import collected_warnings
-from icnpmle.estimates._misfit import unchecked
+from icnpmle.smooth._misfit import unchecked
 
 ESTIMATORS = {"log-concave": ic.fit_logconcave, "local EM": ic.fit_local_em, "logspline": ic.fit_logspline}
 TRUTHS = {"linear": stats.gamma(2, scale=0.5), "log": stats.lognorm(1, scale=0.7)}

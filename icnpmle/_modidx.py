@@ -24,4 +24,14 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'icnpmle.simulate.regression': ('engine/data/simulate.html#regression', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.right_truncated': ('engine/data/simulate.html#right_truncated', 'icnpmle/simulate.py'),
                                   'icnpmle.simulate.truncated': ('engine/data/simulate.html#truncated', 'icnpmle/simulate.py'),
-                                  'icnpmle.simulate.visits': ('engine/data/simulate.html#visits', 'icnpmle/simulate.py')}}}
+                                  'icnpmle.simulate.visits': ('engine/data/simulate.html#visits', 'icnpmle/simulate.py')},
+            'icnpmle.stored': { 'icnpmle.stored._annotations': ('engine/base/stored.html#_annotations', 'icnpmle/stored.py'),
+                                'icnpmle.stored._class_named': ('engine/base/stored.html#_class_named', 'icnpmle/stored.py'),
+                                'icnpmle.stored._plain': ('engine/base/stored.html#_plain', 'icnpmle/stored.py'),
+                                'icnpmle.stored._plain_fields': ('engine/base/stored.html#_plain_fields', 'icnpmle/stored.py'),
+                                'icnpmle.stored._rebuilt': ('engine/base/stored.html#_rebuilt', 'icnpmle/stored.py'),
+                                'icnpmle.stored._reduced': ('engine/base/stored.html#_reduced', 'icnpmle/stored.py'),
+                                'icnpmle.stored._reopen': ('engine/base/stored.html#_reopen', 'icnpmle/stored.py'),
+                                'icnpmle.stored._state': ('engine/base/stored.html#_state', 'icnpmle/stored.py'),
+                                'icnpmle.stored._upgraded': ('engine/base/stored.html#_upgraded', 'icnpmle/stored.py'),
+                                'icnpmle.stored.restore': ('engine/base/stored.html#restore', 'icnpmle/stored.py')}}}

@@ -264,7 +264,9 @@ def test_bad_arguments():
         (lambda: ic.fit_competing_risks(data, max_iter=0), "max_iter"),
         (lambda: fit.cif(1, 0), "'a', 'b'"),
         (lambda: fit.cif_bounds(1, np.array(["a"])), "cause"),
-        (lambda: fit.plot(kind="sf"), "kind"),
+        (lambda: fit.plot(kind="pdf"), "kind"),
+        (lambda: fit.plot(kind="sf", cause="a"), "any cause"),
+        (lambda: fit.plot(kind="sf", ci=True), "fit_npmle"),
         (lambda: fit.plot(cause="c"), "cause"),
     ]:
         with pytest.raises(ValueError, match=message):

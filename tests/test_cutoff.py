@@ -203,7 +203,7 @@ def test_bootstrap_and_pickles_keep_the_conditions(data, options):
 def test_every_other_method_refuses():
     known = {"group": ["a", "b"] * 129, "cause": [1, 1, 2] * 86, "covariates": {"z": np.arange(258) % 5}}
     data = ic.IntervalData(ADULTS.left, ADULTS.right, cutoff=ADULTS.cutoff, **known)
-    names = [name for name in ic.__all__ if re.match(r"fit_(?!npmle)|.*_test$", name)]
+    names = [name for name in ic.__all__ if re.match(r"fit_(?!npmle|groups)|.*_test$", name)]
     assert len(names) >= 7
     for name in names:
         with pytest.raises(ic.DataError, match=r"cutoff.*fit_npmle"):

@@ -231,7 +231,7 @@ def test_bad_options_are_named(name, value):
         (ic.IntervalData([1, 2], [INF, INF]), 1, "right-censored"),
         (ic.IntervalData([-INF, -INF], [-1, 2]), 1, "left-censored"),
         (ic.IntervalData([-INF, -1], [-1, INF]), 1, "censored at -1"),
-        (ic.IntervalData([1], [2], entry=0), 1, "left truncation"),
+        (ic.IntervalData([1], [2], entry=0.5), 1, "left truncation"),
         (ic.IntervalData([1], [2]), "cv", "more subjects"),
         (ic.IntervalData([1], [2]), "innermost", "Turnbull intervals"),
         (ic.IntervalData([1, 1], [1, 1]), "plugin", "single time"),

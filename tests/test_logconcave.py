@@ -204,7 +204,7 @@ def test_intervals_that_all_meet_give_a_maximum_and_a_warning(left, right, logli
         (ic.IntervalData([2, 2, 0], [2, INF, 2]), {}, "unbounded"),
         (ic.IntervalData([2, 3], [2, 3], weights=[1, 0]), {}, "unbounded"),
         (ic.IntervalData([-INF, 1], [-1, INF]), {}, "no maximum"),
-        (ic.IntervalData([1, 3], [2, 4], entry=0), {}, "fit_npmle"),
+        (ic.IntervalData([1, 3], [2, 4], entry=0.5), {}, "fit_npmle"),
         ([1, 2], {}, "IntervalData"),
         (ic.IntervalData([1, 3], [2, 4]), {"method": "em"}, "`method`"),
         (ic.IntervalData([1, 3], [2, 4]), {"tol": 0}, "`tol`"),

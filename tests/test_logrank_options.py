@@ -282,7 +282,7 @@ SMALL = ic.IntervalData(
         ({"cause": None}, {"cause": "a"}, "`cause` column"),
         ({"entry": [0, 0, 1, 0]}, {"cause": "a"}, "delayed `entry`"),
         *(
-            ({"cutoff": [inf] * 4}, one, "cutoff")
+            ({"cutoff": [inf, inf, inf, 99]}, one, "cutoff")
             for one in ({"cause": "a"}, {"strata": "site"}, {"trend": [1, 2]})
         ),
     ],

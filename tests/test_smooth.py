@@ -15,8 +15,8 @@ from scipy.integrate import quad
 
 import icnpmle as ic
 from icnpmle.base._errors import collected_warnings
-from icnpmle.estimates import _smooth
 from icnpmle.estimates._fit import refit
+from icnpmle.smooth import _result
 
 INF = np.inf
 LOCAL_EM = partial(ic.fit_local_em, bandwidth=0.3)
@@ -252,7 +252,7 @@ def test_fits_inside_other_procedures_are_not_checked(monkeypatch):
     fits = [fitted(estimator, NONDETECTS)[0] for estimator in (ic.fit_logconcave, ic.fit_local_em)]
     fits.append(ic.fit_logspline(NONDETECTS))
     calls = []
-    monkeypatch.setattr(_smooth, "misfit_of", lambda *arguments: calls.append(arguments))
+    monkeypatch.setattr(_result, "misfit_of", lambda *arguments: calls.append(arguments))
     for fit in fits:
         refit(fit, NONDETECTS)
     assert "gave a warning" not in ic.bootstrap(fits[0], 3, rng=1).summary()

@@ -34,6 +34,10 @@ class DataError(ValueError):
     __module__ = "icnpmle"
     _complaint: "Complaint | None" = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: value for name, value in vars(self).items() if name != "_complaint"}
+        return type(self), self.args, state
+
 
 class DataWarning(UserWarning):
     """A table was read, but part of it was left out or may not mean what it was taken to mean.

@@ -12,10 +12,10 @@ from typing import Any
 from ..base._checks import is_number, reads_as_number
 from ..base._errors import DataError, DataWarning, shown, warn
 from ._options import UsageError
+from ._tables import Fits
 from ..competing_risks._result import CompetingRisksFit
-from ..data._display import distinct
+from ..data._columns import distinct
 from ..data._intervals import IntervalData
-from ..inference._groups import Fits
 from ..inference._logrank import logrank_test
 from ..npmle._result import NPMLEFit
 

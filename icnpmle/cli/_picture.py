@@ -8,11 +8,11 @@ from argparse import Namespace
 from io import BytesIO
 
 from ._options import limit_settings
+from ._tables import Fits
 from ._writing import printable
 from ..competing_risks._result import CompetingRisksFit
 from ..data._display import as_text, styled
-from ..estimates._time_axis import named
-from ..inference._groups import Fits
+from ..estimates._drawing import named
 from ..npmle._result import NPMLEFit
 from ..regression._result import RegressionFit
 

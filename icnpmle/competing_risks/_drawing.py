@@ -3,25 +3,22 @@
 # %% ../../nbs/engine/competing_risks/drawing.ipynb #5a22a2fe
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from ..base._types import Array
 from ._masses import CellMasses
 from ..data._display import as_text
-from ..data._intervals import IntervalData
-from ..estimates._staircase import Staircase, draw_staircase
-from ..estimates._time_axis import named
+from ..estimates._drawing import draw_staircase, named
+from ..estimates._staircase import Staircase
 from ..numerics._jumps import jumps_from_masses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['draw_cause', 'draw_stack', 'legend_names', 'draw_limits']
+__all__ = ['draw_cause', 'draw_stack', 'legend_names']
 
 # %% ../../nbs/engine/competing_risks/drawing.ipynb #c8025749
 def draw_cause(ax: Axes, support: CellMasses, k: int, origin: float, **style: Any) -> Any:
@@ -50,16 +47,3 @@ def legend_names(causes: tuple[Hashable, ...], only: int | None, label: object) 
         return {only: as_text(causes[only] if label is None else label)}
     names = causes if label is None else [f"{named('group', label)}: {named('cause', c)}" for c in causes]
     return dict(enumerate(map(as_text, names)))
-
-# %% ../../nbs/engine/competing_risks/drawing.ipynb #829dee28
-def draw_limits(
-    ax: Axes, data: IntervalData, confint: Callable[[Array], pd.DataFrame], origin: float, color: Any
-) -> None:
-    """Shade the intervals that `confint` gives, from `origin` on."""
-    counted = data.weights > 0
-    ends = np.unique([end[counted] for end in (data.left, data.right, data.entry) if end is not None])
-    edges = np.append(origin, ends[(ends > origin) & np.isfinite(ends)])
-    edges = edges[np.unique(np.linspace(0, len(edges) - 1, 61).round().astype(int))]
-    table = confint((edges[:-1] + edges[1:]) / 2)
-    lower, upper = np.repeat(table[["lower", "upper"]].to_numpy(), 2, axis=0).T
-    ax.fill_between(np.repeat(edges, 2)[1:-1], lower, upper, color=color, alpha=0.15, lw=0)

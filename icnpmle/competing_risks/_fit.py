@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..base._checks import is_number, positive_number, whole_number
+from ..base._checks import checked_stop, is_number
 from icnpmle.base._errors import (
     ConvergenceWarning,
     DataError,
@@ -26,9 +26,10 @@ from ._cohort import CohortPoint, cohort_cells, cohort_problem
 from ._cohort_newton import hazard_guess, hazard_path
 from ._icm import competing_icm
 from ._likelihood import CompetingPoint
+from ._masses import CellMasses
 from ._newton import newton_path
 from ._objective import CompetingObjective
-from ._result import CompetingRisksFit, Support
+from ._result import CompetingRisksFit
 from ._solution import CellHazards, cohort_hazards, in_masses, proven_gap, timed
 from icnpmle.competing_risks._unknowns import (
     CompetingCells,
@@ -38,7 +39,8 @@ from icnpmle.competing_risks._unknowns import (
     uniqueness_cells,
 )
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data, refit
+from ..estimates._features import checked_data
+from ..estimates._fit import refit
 from ..npmle._fit import fit_npmle
 from ..numerics._jumps import jumps_from_masses
 
@@ -76,11 +78,11 @@ def follow(
     return point, dict(zip(("loglik", "gap", name, "seconds"), np.transpose(rows), strict=True))
 
 
-def support_of(point: CompetingPoint, cells: CompetingCells, counts: CompetingTally) -> Support:
+def support_of(point: CompetingPoint, cells: CompetingCells, counts: CompetingTally) -> CellMasses:
     """The cells that have mass, with times in place of cuts."""
     has = point.masses > 0
     low, high = cells.low[has], cells.high[has]
-    return Support(
+    return CellMasses(
         cells.cause[has], counts.times[low // 2], counts.times[high // 2], low % 2 == 0, point.masses[has]
     )
 
@@ -89,7 +91,7 @@ def support_of(point: CompetingPoint, cells: CompetingCells, counts: CompetingTa
 class CompetingAnswer:
     """What a solver found, and how it got there."""
 
-    curve: CellHazards | Support
+    curve: CellHazards | CellMasses
     converged: bool
     history: dict[str, Array]
     max_iter: int
@@ -105,7 +107,7 @@ def by_masses(
         "gap" if method == "auto" else "fenchel",
     )
     point, history = follow(path(cells, counts, enough), max_iter or most, lambda point: point.gap, name)
-    curve: CellHazards | Support = support_of(point, cells, counts)
+    curve: CellHazards | CellMasses = support_of(point, cells, counts)
     if hazards:
         order = point.problem.order[point.masses[point.problem.order] > 0]
         cells = CompetingCells(cells.cause[order], cells.low[order], cells.high[order])
@@ -156,10 +158,10 @@ def solved(
 
 
 def conditioned(
-    curve: CellHazards | Support, counts: CompetingTally, given: float | None
-) -> tuple[Support, str]:
+    curve: CellHazards | CellMasses, counts: CompetingTally, given: float | None
+) -> tuple[CellMasses, str]:
     """The masses given survival past `given`, and any warning that they deserve."""
-    if isinstance(curve, Support):
+    if isinstance(curve, CellMasses):
         return curve, ""
     last = curve.right[(curve.p > 0) & ((curve.right < np.inf) | counts.outlived)].max()
     if given is not None and not given < last:
@@ -280,10 +282,14 @@ def fit_competing_risks(
         raise ValueError(f"`masked` must be True or False, not {shown(masked)}.")
     if not (given is None or (is_number(given) and given < np.inf)):
         raise ValueError(f"`given` must be a time, not {shown(given)}.")
-    tol = None if tol is None else positive_number(tol, "tol")
-    max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
+    tol, max_iter = checked_stop(tol, max_iter)
     return fitted(
-        checked_data(data), method, bool(masked), None if given is None else float(given), tol, max_iter
+        checked_data(data, "fit_competing_risks"),
+        method,
+        bool(masked),
+        None if given is None else float(given),
+        tol,
+        max_iter,
     )
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #7be95509

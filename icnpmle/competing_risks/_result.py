@@ -16,112 +16,79 @@ from ..base._checks import numbers
 from ..base._errors import shown
 from ..base._running import watched
 from ..base._types import Array
-from ._drawing import draw_cause, draw_limits, draw_stack, legend_names
+from ._drawing import draw_cause, draw_stack, legend_names
 from ._limits import incidence_limits
 from ._masses import CellMasses
 from ._unknowns import tally
-from ..data._display import axes_or_new, count_rows
-from ..estimates._fit import Curve, elementwise
-from ..estimates._follow_up import span, under_observation
+from ..data._display import as_text, axes_or_new, count_rows
+from icnpmle.estimates._drawing import (
+    STEP_KINDS,
+    axis_start,
+    check_kind,
+    draw_limits,
+    draw_staircase,
+    finish_time_axis,
+    finished,
+    named,
+)
+from ..estimates._fit import Curve, checked_level, elementwise, interval_table
+from ..estimates._follow_up import first_entry, row_ends, span, under_observation
 from ..estimates._handful import handful_notes, rare_cause_notes
-from ..estimates._limits import checked_level, interval_table
+from ..estimates._steps import staircase_mean
 from ..estimates._table_times import supported_times
-from ..estimates._time_axis import axis_start, finish_time_axis, named
 from ..numerics._jumps import jumps_from_masses
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Support', 'CompetingSummary', 'CompetingReport', 'CompetingCurves', 'CompetingRisksFit']
+__all__ = ['CompetingRisksFit', 'competing_facts', 'competing_notes']
 
-# %% ../../nbs/engine/competing_risks/result.ipynb #5bb560c9
-class Support(CellMasses):
-    """The masses of a fit."""
-
-# %% ../../nbs/engine/competing_risks/result.ipynb #7a7c695e
+# %% ../../nbs/engine/competing_risks/result.ipynb #765ed495
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CompetingSummary(Curve):
-    """The competing-risks estimate's fields."""
+class CompetingRisksFit(Curve):
+    """The cumulative incidence of each cause, as `fit_competing_risks` returns it.
+
+    `sf`, `cdf`, `cumhazard`, `ppf`, `median` and `restricted_mean` describe the first event of any cause.
+
+    Attributes
+    ----------
+    causes : tuple
+        The labels of the causes, sorted where they can be compared.
+    loglik : float
+        The log-likelihood.
+    gap : float
+        A proven bound, up to rounding, on how far `loglik` is below the maximum. With delayed entry and
+        several causes it is NaN, unless the data leave each event only one place.
+    kkt : float or None
+        The largest violation of the Karush-Kuhn-Tucker conditions, if the solver stopped on that.
+    converged, n_iter, history
+        Whether the stop rule was met, and when; and each iteration's `loglik`, `gap` and `seconds`, with
+        the `fenchel` error for the ICM. The start counts as the first iteration.
+    data, method, masked, given
+        As passed to `fit_competing_risks`.
+
+    Examples
+    --------
+    >>> data = ic.IntervalData([0, 0, 2], [2, 2, None], cause=["a", "b", None], weights=[5, 2, 3])
+    >>> fit = ic.fit_competing_risks(data)
+    >>> fit.cif([2], "a").round(3), fit.sf([2]).round(3)
+    (array([0.5]), array([0.3]))
+    """
 
     causes: tuple[Hashable, ...]
     method: str
     gap: float
-    _support: Support
+    _support: CellMasses
     _tol: float | None
     _max_iter: int | None
-    kkt: float | None = None  # the defaults serve pickles that lack these fields
+    kkt: float | None = None
     masked: bool = False
     given: float | None = None
     _trouble: str = ""
 
     _title = "Cumulative incidence of competing risks"
     _pools = ("group",)
-
-    def _place(self, cause: Hashable) -> int:
-        if not isinstance(cause, Hashable) or cause not in self.causes:
-            known = ", ".join(map(shown, self.causes[:10])) + (", ..." if self.causes[10:] else "")
-            raise ValueError(
-                f"`cause` must be one of this fit's causes ({known or 'none'}), not {shown(cause)}."
-            )
-        return self.causes.index(cause)
-
-    @property
-    def _condition(self) -> float:
-        """The time that everyone described by the curves has survived."""
-        entry = -np.inf if self.data.entry is None else self.data.entry[self.data.weights > 0].min()
-        return float(max(entry, -np.inf if self.given is None else self.given))
-
-    def _cumhazard(self, t: Array) -> Array:
-        return self._support.cumhazard(False, t)
-
-# %% ../../nbs/engine/competing_risks/result.ipynb #b16d0e7f
-class CompetingReport(CompetingSummary):
-    """The competing-risks estimate's summary."""
-
-    def _facts(self) -> dict[str, str]:
-        support, count, times = self._support, len(self.causes), supported_times(self.data)
-        facts = {
-            "method": self.method,
-            "gap": f"{self.gap:.2g} (the maximum log-likelihood is at most this much higher)",
-            "cells with mass": f"{len(support.mass):,}",
-        }
-        if np.isnan(self.gap):
-            facts["gap"] = f"none is proven with delayed entry; the KKT error is {self.kkt:.2g}"
-        if self.masked and self.data.cause is not None:
-            unknown = count_rows(self.data.weights[pd.isna(self.data.cause) & np.isfinite(self.data.right)])
-            facts["masked events"] = f"{unknown}; the chance of masking is assumed not to depend on the cause"
-        if np.isfinite(self._condition):
-            facts["conditional on"] = f"survival past {shown(self._condition)}"
-            times = times[times > self._condition]
-        more = f"; and {count - 10:,} more" if count > 10 else ""
-        for t, observed in zip(times[:, None], under_observation(self.data, times), strict=True):
-            shares = []
-            for k, label in enumerate(self.causes[:10]):
-                (least,), (most,) = support.bounds(k, count > 1, t)
-                shares.append(f"{named('cause', label)}: {span(least, most, '.4g')}")
-            text = ("; ".join(shares) or "no events") + more
-            facts[f"incidence by {t[0]:.12g}"] = f"{text} ({observed:,.10g} under observation)"
-        return facts
-
-    def _notes(self) -> list[str]:
-        times, place = np.unique(self._support.right, return_inverse=True)
-        jumps = jumps_from_masses(np.bincount(place, self._support.mass).astype(float))
-        support, seen = self._support, np.isfinite(self._support.right)
-        names = np.array([named("cause", label) for label in self.causes], object)[support.cause[seen]]
-        notes = [self._trouble] if self._trouble else handful_notes(self.data, times, jumps, has_given=True)
-        notes = notes or rare_cause_notes(self.data, support.right[seen], support.mass[seen], names)
-        if unknown := support.mass[seen & support.shared].sum():
-            notes.append(
-                f"A probability of {unknown:.2g} lies where no known event does, so the data do not "
-                "say whose it is. The estimate divides it like the events nearby, and ranges and limits "
-                "allow for any division. Coarser times would narrow them."
-            )
-        return notes
-
-# %% ../../nbs/engine/competing_risks/result.ipynb #fc946335
-class CompetingCurves(CompetingReport):
-    """The competing-risks estimate's functions of time."""
 
     def cif(self, t: ArrayLike, cause: Hashable) -> Any:
         """Cumulative incidence: the probability of an event of this `cause` at or before `t`.
@@ -199,42 +166,11 @@ class CompetingCurves(CompetingReport):
         table["cif"] = table["mass"].groupby(support.cause).cumsum().where(np.isfinite(support.right))
         return table.assign(shared=support.shared) if self.masked else table
 
-# %% ../../nbs/engine/competing_risks/result.ipynb #27ad0cac
-class CompetingRisksFit(CompetingCurves):
-    """The cumulative incidence of each cause, as `fit_competing_risks` returns it.
-
-    `sf`, `cdf` and `cumhazard` describe the first event of any cause.
-
-    Attributes
-    ----------
-    causes : tuple
-        The labels of the causes, sorted where they can be compared.
-    loglik : float
-        The log-likelihood.
-    gap : float
-        A proven bound, up to rounding, on how far `loglik` is below the maximum. With delayed entry and
-        several causes it is NaN, unless the data leave each event only one place.
-    kkt : float or None
-        The largest violation of the Karush-Kuhn-Tucker conditions, if the solver stopped on that.
-    converged, n_iter, history
-        Whether the stop rule was met, and when; and each iteration's `loglik`, `gap` and `seconds`, with
-        the `fenchel` error for the ICM. The start counts as the first iteration.
-    data, method, masked, given
-        As passed to `fit_competing_risks`.
-
-    Examples
-    --------
-    >>> data = ic.IntervalData([0, 0, 2], [2, 2, None], cause=["a", "b", None], weights=[5, 2, 3])
-    >>> fit = ic.fit_competing_risks(data)
-    >>> fit.cif([2], "a").round(3), fit.sf([2]).round(3)
-    (array([0.5]), array([0.3]))
-    """
-
     def plot(
         self,
         ax: Axes | None = None,
-        *,
         kind: str = "cif",
+        *,
         cause: Hashable = None,
         ci: bool = False,
         level: float = 0.95,
@@ -249,12 +185,13 @@ class CompetingRisksFit(CompetingCurves):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. The default is a new figure.
-        kind : {"cif", "stacked"}
-            A curve for each cause, with a hatched box wherever it is not unique; or a band for each.
+        kind : {"cif", "stacked", "sf", "cdf", "cumhazard"}
+            A curve for each cause, with a hatched box wherever it is not unique; or a band for each. The
+            last three describe the first event of any cause.
         cause : label, optional
             Draw only this cause.
         ci, level : bool and float
-            Whether to shade pointwise confidence intervals, and at what level. Not for "stacked".
+            Whether to shade pointwise confidence intervals, and at what level. Only for "cif".
         label : str, optional
             This fit's name in the legend. It is followed by the cause, unless `cause` is given.
         logx, at_risk : bool
@@ -262,13 +199,20 @@ class CompetingRisksFit(CompetingCurves):
         **style
             Passed to `Axes.step`, or to `Axes.stackplot`.
         """
-        if kind not in ("cif", "stacked"):
-            raise ValueError(f"`kind` must be 'cif' or 'stacked', not {kind!r}.")
-        if ci and checked_level(level) and kind == "stacked":
-            raise ValueError("A stack has no room for confidence intervals. Pass kind='cif' or ci=False.")
+        check_kind(kind, ["cif", "stacked", *STEP_KINDS])
+        if ci and checked_level(level) and kind != "cif":
+            why = "A stack has no room for" if kind == "stacked" else "fit_npmle has the first event's"
+            raise ValueError(f"{why} confidence intervals. Pass kind='cif' or ci=False.")
+        if cause is not None and kind in STEP_KINDS:
+            raise ValueError(f"kind={kind!r} is for an event of any cause. Pass kind='cif', or no `cause`.")
         names = legend_names(self.causes, None if cause is None else self._place(cause), label)
-        origin, ax = axis_start(self.data, logx, self._condition), axes_or_new(ax)
+        origin = axis_start(self.data, logx, self._condition)
+        ax = axes_or_new(ax)
         finish_time_axis(ax, self.data, logx=logx, at_risk=at_risk, label=label)
+        if kind in STEP_KINDS:
+            name = None if label is None else as_text(label)
+            draw_staircase(ax, self._support.first_event(), origin, kind, label=name, **style)
+            return finished(ax, kind, legend=label is not None)
         if kind == "stacked":
             draw_stack(ax, self._support, names, origin, **style)
         else:
@@ -276,9 +220,81 @@ class CompetingRisksFit(CompetingCurves):
                 color = draw_cause(ax, self._support, k, origin, label=name, **style)
                 if ci:
                     limits = partial(self.confint, cause=self.causes[k], level=level)
-                    draw_limits(ax, self.data, limits, origin, color)
+                    draw_limits(ax, row_ends(self.data, origin), limits, "sf", color)  # "sf": as they are
             ax.autoscale(axis="y")  # a rare cause would be lost on an axis that runs to 1
         ax.set(xlabel=ax.get_xlabel() or "time", ylabel=ax.get_ylabel() or "cumulative incidence")
         if names:
             ax.legend(fontsize="small", loc="upper left", title="cause" if label is None else None)
         return ax
+
+    def _place(self, cause: Hashable) -> int:
+        if not isinstance(cause, Hashable) or cause not in self.causes:
+            known = ", ".join(map(shown, self.causes[:10])) + (", ..." if self.causes[10:] else "")
+            raise ValueError(
+                f"`cause` must be one of this fit's causes ({known or 'none'}), not {shown(cause)}."
+            )
+        return self.causes.index(cause)
+
+    @property
+    def _condition(self) -> float:
+        """The time that everyone described by the curves has survived."""
+        return max(first_entry(self.data), -np.inf if self.given is None else self.given)
+
+    def _cumhazard(self, t: Array) -> Array:
+        return self._support.cumhazard(False, t)
+
+    def _ppf(self, q: Array) -> Array:
+        return self._support.first_event().ppf(q)
+
+    def _restricted_mean(self, until: Array) -> Array:
+        return staircase_mean(self._support.first_event(), until)
+
+    def _facts(self) -> dict[str, str]:
+        return competing_facts(self)
+
+    def _notes(self) -> list[str]:
+        return competing_notes(self)
+
+# %% ../../nbs/engine/competing_risks/result.ipynb #b16d0e7f
+def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
+    """The lines of the summary."""
+    support, count, times = fit._support, len(fit.causes), supported_times(fit.data)
+    facts = {
+        "method": fit.method,
+        "gap": f"{fit.gap:.2g} (the maximum log-likelihood is at most this much higher)",
+        "cells with mass": f"{len(support.mass):,}",
+    }
+    if np.isnan(fit.gap):
+        facts["gap"] = f"none is proven with delayed entry; the KKT error is {fit.kkt:.2g}"
+    if fit.masked and fit.data.cause is not None:
+        unknown = count_rows(fit.data.weights[pd.isna(fit.data.cause) & np.isfinite(fit.data.right)])
+        facts["masked events"] = f"{unknown}; the chance of masking is assumed not to depend on the cause"
+    if np.isfinite(fit._condition):
+        facts["conditional on"] = f"survival past {shown(fit._condition)}"
+        times = times[times > fit._condition]
+    more = f"; and {count - 10:,} more" if count > 10 else ""
+    for t, observed in zip(times[:, None], under_observation(fit.data, times), strict=True):
+        shares = []
+        for k, label in enumerate(fit.causes[:10]):
+            (least,), (most,) = support.bounds(k, count > 1, t)
+            shares.append(f"{named('cause', label)}: {span(least, most, '.4g')}")
+        text = ("; ".join(shares) or "no events") + more
+        facts[f"incidence by {t[0]:.12g}"] = f"{text} ({observed:,.10g} under observation)"
+    return facts
+
+
+def competing_notes(fit: CompetingRisksFit) -> list[str]:
+    """What a reader of the summary should be warned of."""
+    times, place = np.unique(fit._support.right, return_inverse=True)
+    jumps = jumps_from_masses(np.bincount(place, fit._support.mass).astype(float))
+    support, seen = fit._support, np.isfinite(fit._support.right)
+    names = np.array([named("cause", label) for label in fit.causes], object)[support.cause[seen]]
+    notes = [fit._trouble] if fit._trouble else handful_notes(fit.data, times, jumps, has_given=True)
+    notes = notes or rare_cause_notes(fit.data, support.right[seen], support.mass[seen], names)
+    if unknown := support.mass[seen & support.shared].sum():
+        notes.append(
+            f"A probability of {unknown:.2g} lies where no known event does, so the data do not "
+            "say whose it is. The estimate divides it like the events nearby, and ranges and limits "
+            "allow for any division. Coarser times would narrow them."
+        )
+    return notes

@@ -14,7 +14,7 @@ from ..base._types import Array, Index, Mask
 from ._cohort import CERTAIN, CohortPoint
 from ._cohort_steps import masses_of
 from ._likelihood import CompetingPoint, CompetingProblem
-from ._result import Support
+from ._masses import CellMasses
 from ._unknowns import CompetingCells, CompetingTally
 from ..numerics._runs import Runs
 
@@ -98,7 +98,7 @@ class CellHazards:
             f"{what}, yet others enter later. Pass given={last} to estimate the incidences given T > {last}."
         )
 
-    def support(self, C: int, given: float) -> Support:
+    def support(self, C: int, given: float) -> CellMasses:
         """The masses of those who survive past `given`."""
         masses, after = np.zeros(len(self.p)), self.right > given
         masses[after] = masses_of(self.p[after])
@@ -119,7 +119,7 @@ class CellHazards:
             blind = max(begins[found[0]], np.nextafter(max(watched, given), np.inf))
         left, closed = np.maximum(self.left[cell], given), self.left_closed[cell] & (self.left[cell] > given)
         extras = cause != self.cause[cell], begins[cell] <= given, blind
-        return Support(cause, left, self.right[cell], closed, mass, *extras)
+        return CellMasses(cause, left, self.right[cell], closed, mass, *extras)
 
 
 def timed(

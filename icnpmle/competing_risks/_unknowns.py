@@ -13,9 +13,9 @@ import pandas as pd
 
 from ..base._errors import DataError, refuse
 from ..base._types import Array, Index
-from ..data._display import distinct
+from ..data._columns import distinct
 from ..data._intervals import IntervalData
-from ..estimates._fit import refuse_unknown_causes
+from ..estimates._features import refuse_unknown_causes
 from ..numerics._ranks import closed_in, cuts
 from ..numerics._turnbull_intervals import turnbull_intervals
 

@@ -4,8 +4,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING, Any, Self
@@ -14,16 +13,18 @@ import numpy as np
 import pandas as pd
 
 from ..base._checks import whole_number
-from ..base._types import Array, Labels, Mask
+from ..base._types import Array, Mask
 from ._closed import BRACKETS
+from ._columns import distinct
 from ..numerics._ranks import Closed
+from ..stored import _reduced, _reopen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['COLORS', 'Summary', 'Summarised', 'kinds_of_row', 'distinct', 'count_rows', 'describe_rows', 'axes_or_new', 'styled',
-           'as_text', 'time_range', 'draw_rows']
+__all__ = ['COLORS', 'Summary', 'Summarised', 'kinds_of_row', 'count_rows', 'describe_rows', 'axes_or_new', 'styled', 'as_text',
+           'time_range', 'draw_rows']
 
 # %% ../../nbs/engine/data/display.ipynb #267dea88
 class Summary(str):
@@ -34,14 +35,42 @@ class Summary(str):
     @classmethod
     def of(cls, title: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> Self:
         """Lay out named `facts` under a `title`, followed by `notes`."""
-        width, notes = max(map(len, facts)), list(notes)
+        notes = list(notes)
+        width = max(map(len, facts))
         lines = [f"  {name:<{width}}  {fact}" for name, fact in facts.items()]
-        summary = cls("\n".join([title, *lines, *(fill(note, 90, break_on_hyphens=False) for note in notes)]))
+        paragraphs = [fill(note, 90, break_on_hyphens=False) for note in notes]
         cell = '<{0} style="text-align:left" class="tex2jax_ignore mathjax_ignore">{1}</{0}>'.format
         rows = "".join(f"<tr>{cell('th', escape(k))}{cell('td', escape(v))}</tr>" for k, v in facts.items())
         after = "".join(cell("p", escape(note)) for note in notes)
-        summary._html = f"<b>{escape(title)}</b><table>{rows}</table>{after}"
+        text = "\n".join([title, *lines, *paragraphs])
+        return cls._from_state({"text": text, "html": f"<b>{escape(title)}</b><table>{rows}</table>{after}"})
+
+    @classmethod
+    def of_table(cls, title: str, table: pd.DataFrame) -> Self:
+        """Lay out a `table` of numbers under a `title`."""
+        digits = "{:.4g}".format
+        text = f"{title}\n{table.to_string(float_format=digits)}"
+        html = f"<p>{escape(title)}</p>{table.to_html(float_format=digits, classes='tex2jax_ignore')}"
+        return cls._from_state({"text": text, "html": html})
+
+    @classmethod
+    def joined(cls, parts: Sequence[Summary]) -> Self:
+        """One summary below another."""
+        return cls._from_state({"text": "\n\n".join(parts), "html": "".join(part._html for part in parts)})
+
+    def headed(self, heading: str) -> Self:
+        """The summary with a `heading` before its title."""
+        html = f"<b>{escape(heading)}: </b>{self._html}"
+        return self._from_state({"text": f"{heading}: {self}", "html": f"<div>{html}</div>"})
+
+    @classmethod
+    def _from_state(cls, state: dict[str, str]) -> Self:
+        summary = cls(state["text"])
+        summary._html = state["html"]
         return summary
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reduced(self, {"text": str(self), "html": self._html})
 
     def __repr__(self) -> str:
         return str(self)
@@ -51,7 +80,7 @@ class Summary(str):
 
 # %% ../../nbs/engine/data/display.ipynb #4e5e6903
 class Summarised(ABC):
-    """An object that shows itself by its summary."""
+    """An object that shows itself by its summary, and can be pickled."""
 
     @abstractmethod
     def summary(self) -> Summary:
@@ -62,6 +91,12 @@ class Summarised(ABC):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reduced(self)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        _reopen(self, attributes)
 
 # %% ../../nbs/engine/data/display.ipynb #93d29601
 def kinds_of_row(left: Array, right: Array) -> dict[str, Mask]:
@@ -78,14 +113,6 @@ def kinds_of_row(left: Array, right: Array) -> dict[str, Mask]:
     }
 
 # %% ../../nbs/engine/data/display.ipynb #c046b25d
-def distinct(labels: Labels) -> list[Hashable]:
-    """The labels that occur, sorted where they can be compared."""
-    found = [label for label in pd.unique(labels) if label is not None]
-    with suppress(TypeError):
-        found = sorted(found)
-    return found
-
-
 def count_rows(weights: Array) -> str:
     """How many rows, and how many subjects if that is another number."""
     rows = f"{len(weights):,} row{'' if len(weights) == 1 else 's'}"

@@ -3,32 +3,40 @@
 # %% ../../nbs/engine/data/intervals.ipynb #627508cb
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import wraps
-from typing import TYPE_CHECKING, Any, ClassVar, ParamSpec
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base._checks import is_number, numbers
-from ..base._errors import DataError, refuse
+from ..base._errors import DataError, refuse, shown
 from ..base._types import Array, Labels
 from . import _layouts
 from ._closed import checked_closed
-from ._columns import coded_labels, columns
-from ._covariates import beside, checked_covariates, portable
-from ._display import Summarised, Summary, describe_rows, distinct, draw_rows
+from icnpmle.data._columns import (
+    as_factor,
+    checked_groups,
+    chosen_rows,
+    coded_labels,
+    columns,
+    distinct,
+    is_sorted,
+)
+from ._covariates import beside, checked_covariates, restored_table, stored_table
+from ._display import Summarised, Summary, describe_rows, draw_rows
 from ..numerics._ranks import Closed, included
+from ..stored import _reduced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Arguments', 'checked_ends', 'checked_entry', 'checked_cutoff', 'checked_weights', 'checked_causes', 'Rows',
-           'RowTable', 'constructor', 'IntervalData']
+__all__ = ['COLUMNS', 'checked_ends', 'checked_entry', 'checked_cutoff', 'checked_weights', 'checked_causes', 'checked_columns',
+           'IntervalData']
 
 # %% ../../nbs/engine/data/intervals.ipynb #596d2976
 def checked_ends(left: Any, right: Any) -> tuple[Array, Array]:
@@ -87,141 +95,38 @@ def checked_causes(cause: Any, right: Array) -> Labels:
     refuse(~event & ~absent, "`cause` is given for a right-censored subject", cure, cause=causes)
     return causes
 
-# %% ../../nbs/engine/data/intervals.ipynb #2861c21b
+# %% ../../nbs/engine/data/intervals.ipynb #d4c7f70a
+def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict[str, Any]:
+    """The fields of an IntervalData, but for its covariates. A column that was not given is None."""
+    required = {"left": left, "right": right}
+    if np.ndim(closed):
+        required["closed"] = closed
+    table = columns(required, **optional)
+    low, high = checked_ends(table["left"], table["right"])
+    table.update(left=low, right=high, _group_order=())
+    table["weights"] = np.ones(len(low)) if table["weights"] is None else checked_weights(table["weights"])
+    if table["entry"] is not None:
+        table["entry"] = checked_entry(table["entry"], high)
+        table["left"] = np.maximum(low, table["entry"])
+    if table["cutoff"] is not None:
+        after_entry = table["entry"] is None or low > table["entry"]
+        has_left = included(table.get("closed", closed))[0] & after_entry
+        table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high, has_left)
+        table["right"] = np.minimum(high, table["cutoff"])
+    if table["cause"] is not None:
+        table["cause"] = checked_causes(table["cause"], table["right"])
+    if table["group"] is not None:
+        table["group"], table["_group_order"] = checked_groups(table["group"], "group")
+    lowered = table["cutoff"] is not None and table["right"] < high
+    table["closed"] = checked_closed(closed, table, lowered)
+    for values in table.values():
+        if isinstance(values, np.ndarray):
+            values.flags.writeable = False
+    return table
+
+# %% ../../nbs/engine/data/intervals.ipynb #26157010
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Rows:
-    """The checked, read-only columns of an `IntervalData`."""
-
-    left: Array
-    right: Array
-    entry: Array | None
-    cutoff: Array | None
-    cause: Labels | None
-    weights: Array
-    group: Labels | None
-    closed: Closed
-    _covariates: pd.DataFrame | None
-
-    def __init__(
-        self,
-        left: ArrayLike,
-        right: ArrayLike,
-        *,
-        entry: ArrayLike | None = None,
-        cause: Any = None,
-        weights: ArrayLike | None = None,
-        group: Any = None,
-        closed: str | ArrayLike = "right",
-        cutoff: ArrayLike | None = None,
-        covariates: Any = None,
-    ) -> None:
-        ends = {"left": left, "right": right} | ({"closed": closed} if np.ndim(closed) else {})
-        table = columns(ends, entry=entry, cause=cause, weights=weights, group=group, cutoff=cutoff)
-        low, high = checked_ends(table["left"], table["right"])
-        table.update(left=low, right=high)
-        table["weights"] = np.ones(len(low)) if weights is None else checked_weights(table["weights"])
-        if entry is not None:
-            table["entry"] = checked_entry(table["entry"], high)
-            table["left"] = np.maximum(low, table["entry"])
-        if cutoff is not None:
-            has_left = included(table.get("closed", closed))[0] & (entry is None or low > table["entry"])
-            table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high, has_left)
-            table["right"] = np.minimum(high, table["cutoff"])
-        if cause is not None:
-            table["cause"] = checked_causes(table["cause"], table["right"])
-        if group is not None:
-            found, codes = coded_labels(table["group"], "group")
-            refuse(pd.isna(found)[codes], "`group` is missing", "Label these rows, or leave them out.")
-            table["group"] = found[codes]
-        table["closed"] = checked_closed(closed, table, cutoff is not None and table["right"] < high)
-        for values in table.values():
-            if isinstance(values, np.ndarray):
-                values.flags.writeable = False
-        known = None if covariates is None else checked_covariates(covariates, left, len(low))
-        vars(self).update(table, _covariates=known)
-
-    @property
-    def covariates(self) -> pd.DataFrame | None:
-        """A copy of the covariates, or None."""
-        return None if self._covariates is None else self._covariates.copy()
-
-    def __len__(self) -> int:
-        return len(self.left)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_covariates"}
-        return state | {"covariates": portable(self._covariates)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        Rows.__init__(self, **{name: value for name, value in state.items() if name != "_source"})
-        vars(self).update({name: value for name, value in state.items() if name == "_source"})
-
-    def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
-        """The columns that are present, cut down to `rows`."""
-        return {name: column[rows] for name, column in vars(self).items() if isinstance(column, np.ndarray)}
-
-# %% ../../nbs/engine/data/intervals.ipynb #52dd649c
-class RowTable(Rows, Summarised):
-    """An `IntervalData`'s parts, summary and plot."""
-
-    def _with(self, rows: Any = slice(None), **changes: Any) -> IntervalData:
-        """Some of the `rows`, with `changes` to the arguments."""
-        known = None if self._covariates is None else self._covariates.iloc[rows]
-        kept: dict[str, Any] = {"closed": self.closed, "covariates": known} | self._columns(rows)
-        return IntervalData(**kept | changes)
-
-    def split(self) -> dict[Hashable, IntervalData]:
-        """Return each group's rows, by label."""
-        if self.group is None:
-            raise DataError("There is no `group` to split by. Pass group= when you make the data.")
-        members = pd.Series(self.weights).groupby(pd.Series(self.group, dtype=object), sort=False).indices
-        parts = {label: members[label] for label in distinct(self.group)}
-        for label, rows in parts.items():
-            if not self.weights[rows].any():
-                raise DataError(f"`weights` is 0 in every row of group {label!r}. Leave these rows out.")
-        return {label: self._with(rows) for label, rows in parts.items()}
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a copy of the columns, under the names that `from_frame` looks for, and the covariates."""
-        table, closed = pd.DataFrame(self._columns()), self.closed if isinstance(self.closed, str) else None
-        if closed == "neither":
-            table["closed"] = closed
-        whole = table if self._covariates is None else beside(table, self._covariates)
-        notes = {
-            "covariates": list(whole.columns[table.shape[1] :]),
-            "closed": closed in ("left", "both") and closed,
-        }
-        if any(notes.values()):  # what the columns do not show, for `from_frame`
-            whole.attrs["icnpmle"] = notes
-        return whole
-
-    def summary(self) -> Summary:
-        """Count the exact, left-, right- and interval-censored rows, and say how a table was read."""
-        more = {} if self._covariates is None else {"covariates": ", ".join(self._covariates.columns)}
-        return describe_rows(self._columns(), self.closed, more | (vars(self).get("_source") or {}))
-
-    def plot(self, ax: Axes | None = None, *, max_rows: int = 200) -> Axes:
-        """Draw a line for each row on `ax`, thinned evenly to `max_rows`, and return the Axes."""
-        return draw_rows(ax, self._columns(), max_rows)
-
-# %% ../../nbs/engine/data/intervals.ipynb #7b1674c1
-Arguments = ParamSpec("Arguments")
-
-
-def constructor(layout: Callable[Arguments, dict[str, Any]]) -> Callable[Arguments, IntervalData]:
-    """Make a function that returns columns into one that returns an `IntervalData`."""
-
-    @wraps(layout)
-    def construct(*args: Arguments.args, **kwargs: Arguments.kwargs) -> IntervalData:
-        return IntervalData(**layout(*args, **kwargs))
-
-    signature = inspect.signature(layout).replace(return_annotation="IntervalData")
-    vars(construct).update(__signature__=signature)  # or `help` would show the layout's dict
-    construct.__annotations__ = layout.__annotations__ | {"return": "IntervalData"}
-    return construct
-
-# %% ../../nbs/engine/data/intervals.ipynb #39124ba5
-class IntervalData(RowTable):
+class IntervalData(Summarised):
     """Event times, each known to lie in an interval.
 
     Parameters
@@ -236,7 +141,7 @@ class IntervalData(RowTable):
     weights : array_like, optional
         How many subjects each row stands for.
     group : array_like, optional
-        Labels for `split`.
+        Labels for `split`. A factor (a pandas Categorical) keeps the order of its levels.
     closed : {"right", "left", "both", "neither"} or array_like
         Which ends belong to an interval, in all rows or in each.
     cutoff : array_like, optional
@@ -266,9 +171,270 @@ class IntervalData(RowTable):
     3   6.5    6.5      1.0
     """
 
-    from_frame: ClassVar[Callable[..., IntervalData]]  # supplied by the reading subpackage
-    from_current_status = staticmethod(constructor(_layouts.from_current_status))
-    from_right_censored = staticmethod(constructor(_layouts.from_right_censored))
-    from_visits = staticmethod(constructor(_layouts.from_visits))
-    from_histogram = staticmethod(constructor(_layouts.from_histogram))
-    from_scipy = staticmethod(constructor(_layouts.from_scipy))
+    left: Array
+    right: Array
+    entry: Array | None
+    cutoff: Array | None
+    cause: Labels | None
+    weights: Array
+    group: Labels | None
+    closed: Closed
+    _group_order: tuple[Hashable, ...]  # the labels that occur
+    _covariates: pd.DataFrame | None
+    _source: dict[str, str]  # how a table was read, for the summary
+
+    def __init__(
+        self,
+        left: ArrayLike,
+        right: ArrayLike,
+        *,
+        entry: ArrayLike | None = None,
+        cause: Any = None,
+        weights: ArrayLike | None = None,
+        group: Any = None,
+        closed: str | ArrayLike = "right",
+        cutoff: ArrayLike | None = None,
+        covariates: Any = None,
+    ) -> None:
+        table = checked_columns(
+            left, right, closed, entry=entry, cause=cause, weights=weights, group=group, cutoff=cutoff
+        )
+        if covariates is not None:
+            covariates = checked_covariates(covariates, left, len(table["left"]))
+        table.update(_covariates=covariates, _source={})
+        for name, value in table.items():
+            object.__setattr__(self, name, value)  # the class is frozen
+
+    @staticmethod
+    def from_current_status(time: ArrayLike, status: ArrayLike, **more: Any) -> IntervalData:
+        """Make `IntervalData` from one inspection of each subject.
+
+        Parameters
+        ----------
+        time : array_like
+            When the subject was inspected.
+        status : array_like
+            1 or True if the event had happened by then, else 0 or False.
+        **more
+            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
+        """
+        return IntervalData(**_layouts.from_current_status(time, status, **more))
+
+    @staticmethod
+    def from_right_censored(time: ArrayLike, event: ArrayLike, **more: Any) -> IntervalData:
+        """Make `IntervalData` from follow-up times that end in the event or in censoring.
+
+        Parameters
+        ----------
+        time : array_like
+            When follow-up ended.
+        event : array_like
+            1 or True if it ended with the event, 0 or False if the subject was censored.
+        **more
+            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
+        """
+        return IntervalData(**_layouts.from_right_censored(time, event, **more))
+
+    @staticmethod
+    def from_visits(subject: Any, time: ArrayLike, status: ArrayLike, **more: Any) -> IntervalData:
+        """Make `IntervalData` from a line for each visit; subjects keep their order of first appearance.
+
+        Parameters
+        ----------
+        subject : array_like
+            Who was seen.
+        time : array_like
+            When. The visits may be in any order.
+        status : array_like
+            1 or True if the event had happened by that visit, else 0 or False.
+        **more
+            `entry`, `cutoff`, `cause`, `weights`, `group` and `covariates`, with a value for each visit that
+            does not change within a subject, and `closed`.
+        """
+        return IntervalData(**_layouts.from_visits(subject, time, status, **more))
+
+    @staticmethod
+    def from_histogram(counts: ArrayLike, edges: ArrayLike, **more: Any) -> IntervalData:
+        """Make `IntervalData` with a row for each bin.
+
+        Parameters
+        ----------
+        counts : array_like
+            The number of subjects in each bin.
+        edges : array_like
+            Increasing, and one longer than `counts`. The first may be -inf and the last inf.
+        **more
+            `entry`, `cutoff`, `cause`, `group`, `covariates` and `closed`, as for `IntervalData`.
+        """
+        return IntervalData(**_layouts.from_histogram(counts, edges, **more))
+
+    @staticmethod
+    def from_scipy(data: Any, *, closed: str = "right") -> IntervalData:
+        """Make `IntervalData` whose rows are the exact, left-, right- and interval-censored values, in turn.
+
+        Parameters
+        ----------
+        data : scipy.stats.CensoredData
+            The values.
+        closed : {"right", "left", "both", "neither"}
+            Which ends belong to an interval.
+        """
+        return IntervalData(**_layouts.from_scipy(data, closed=closed))
+
+    @staticmethod
+    def from_frame(
+        frame: Any,
+        *,
+        left: Hashable | None = None,
+        right: Hashable | None = None,
+        entry: Hashable | None = None,
+        cause: Hashable | None = None,
+        weights: Hashable | None = None,
+        group: Hashable | None = None,
+        interval: Hashable | None = None,
+        subject: Hashable | None = None,
+        time: Hashable | None = None,
+        status: Hashable | None = None,
+        event: Hashable | None = None,
+        detected: Hashable | None = None,
+        nondetect: Hashable | None = None,
+        positive: Hashable | None = None,
+        cumulative: Hashable | None = None,
+        total: Hashable | None = None,
+        cutoff: Hashable | None = None,
+        covariates: Sequence[Hashable] | None = None,
+        closed: str | None = None,
+        missing: Any = None,
+        decimal: str | None = None,
+        origin: str | date | np.datetime64 | None = None,
+        unit: str | timedelta | np.timedelta64 | None = None,
+        dayfirst: bool | None = None,
+        exact_labels: bool = False,
+    ) -> IntervalData:
+        """Make `IntervalData` from a DataFrame, by the rules of `read_data`.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame, polars.DataFrame or pyarrow.Table
+            A row for each subject, set of like subjects, or visit. Messages count its rows from 0.
+        left, right, entry, cause, weights, group, interval, subject, time, status, event : optional
+            The name of the column for each role, or False for none. By default a usual name is looked for.
+        detected, nondetect, positive, cumulative, total, cutoff, covariates : optional
+            As for `read_data`. Covariates keep their types.
+        closed, missing, decimal, origin, unit, dayfirst, exact_labels : optional
+            As for `read_data`.
+        """
+        asked = dict(locals())
+        from icnpmle.reading._frames import read_frame  # here, because the reader is built on this class
+
+        return read_frame(frame, asked)
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """A copy of the covariates, or None."""
+        return None if self._covariates is None else self._covariates.copy()
+
+    def __len__(self) -> int:
+        return len(self.left)
+
+    def subset(self, rows: Any) -> IntervalData:
+        """Return some of the rows, with all of their columns and covariates.
+
+        Parameters
+        ----------
+        rows : array_like or slice
+            True or False for each row, or the positions of the rows to keep, counting from 0.
+        """
+        positions = chosen_rows(rows, len(self))
+        if not self.weights[positions].any():
+            raise DataError(
+                "`rows` chooses no subject. There must be at least one row with a weight above 0."
+            )
+        return self._with(positions)
+
+    def split(self, by: Hashable | None = None) -> dict[Hashable, IntervalData]:
+        """Return each group's rows by label: in a factor's own order, and otherwise sorted.
+
+        Parameters
+        ----------
+        by : str, optional
+            The covariate whose values make the groups. The default is the `group` column.
+        """
+        labels, order = self._grouping(by)
+        members = pd.Series(self.weights).groupby(pd.Series(labels, dtype=object), sort=False).indices
+        for label in order:
+            if not self.weights[members[label]].any():
+                raise DataError(f"`weights` is 0 in every row of group {label!r}. Leave these rows out.")
+        return {label: self._with(members[label]) for label in order}
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a copy of the columns, under the names that `from_frame` looks for, and the covariates."""
+        table = pd.DataFrame(self._columns())
+        closed = self.closed if isinstance(self.closed, str) else None
+        if closed == "neither":
+            table["closed"] = closed
+        whole = table if self._covariates is None else beside(table, self._covariates)
+        notes = {
+            "covariates": list(whole.columns[table.shape[1] :]),
+            "closed": closed in ("left", "both") and closed,
+        }
+        if any(notes.values()):  # what the columns do not show, for `from_frame`
+            whole.attrs["icnpmle"] = notes
+        return whole
+
+    def summary(self) -> Summary:
+        """Count the exact, left-, right- and interval-censored rows, and say how a table was read."""
+        more = {} if self._covariates is None else {"covariates": ", ".join(self._covariates.columns)}
+        return describe_rows(self._columns(), self.closed, more | self._source)
+
+    def plot(self, ax: Axes | None = None, *, max_rows: int = 200) -> Axes:
+        """Draw a line for each row on `ax`, thinned evenly to `max_rows`, and return the Axes."""
+        return draw_rows(ax, self._columns(), max_rows)
+
+    def _grouping(self, by: Hashable | None) -> tuple[Labels, tuple[Hashable, ...]]:
+        """Each row's label, and the labels in order."""
+        names = [] if self._covariates is None else list(self._covariates.columns)
+        if self._covariates is not None and by is not None and str(by) in names:
+            return checked_groups(self._covariates[str(by)], str(by))
+        if self.group is not None and (by is None or (isinstance(by, str) and by == "group")):
+            return self.group, self._group_order
+        known = f"The covariates are {', '.join(names)}." if names else "The data have no covariates."
+        if by is None:
+            remedy = "Pass group= when you make the data, or name a covariate with by=."
+            raise DataError(f"There is no `group` to split by. {remedy} {known}")
+        raise DataError(f"`by` must name one covariate, and {shown(by)} is not one. {known}")
+
+    def _columns(self, rows: Any = slice(None)) -> dict[str, Any]:
+        """The columns that are present, cut down to `rows`. Groups are a factor unless they are sorted."""
+        present = {name: getattr(self, name) for name in COLUMNS}
+        table: dict[str, Any] = {name: x[rows] for name, x in present.items() if isinstance(x, np.ndarray)}
+        if self.group is not None and not is_sorted(self._group_order):
+            table["group"] = as_factor(table["group"], self._group_order)
+        return table
+
+    def _with(self, rows: Any = slice(None), **changes: Any) -> IntervalData:
+        """Some of the `rows`, with `changes` to the arguments."""
+        covariates = None if self._covariates is None else self._covariates.iloc[rows]
+        kept: dict[str, Any] = {"closed": self.closed, "covariates": covariates} | self._columns(rows)
+        return IntervalData(**kept | changes)
+
+    def _note_source(self, facts: dict[str, str]) -> None:
+        """Keep the reader's account of a table that has just been read."""
+        self._source.update(facts)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: getattr(self, name) for name in COLUMNS}
+        state["covariates"] = stored_table(self._covariates)
+        return _reduced(self, state | {"group_order": self._group_order, "source": self._source})
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> IntervalData:
+        arguments = {name: state[name] for name in COLUMNS if name in state}
+        if state.get("group_order"):
+            arguments["group"] = as_factor(state["group"], state["group_order"])
+        data = cls(**arguments, covariates=restored_table(state.get("covariates")))
+        data._note_source(state.get("source") or {})
+        return data
+
+
+COLUMNS = ("left", "right", "closed", "entry", "cause", "weights", "group", "cutoff")

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..base._checks import numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array, Index, Labels
-from ._columns import columns, flags, labels
+from ._columns import columns, flags, is_factor, labels
 from ._covariates import checked_covariates
 
 # %% auto #0
@@ -38,34 +38,14 @@ def matched(required: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
 
 
 def from_current_status(time: ArrayLike, status: ArrayLike, **more: Any) -> dict[str, Any]:
-    """Make `IntervalData` from one inspection of each subject.
-
-    Parameters
-    ----------
-    time : array_like
-        When the subject was inspected.
-    status : array_like
-        1 or True if the event had happened by then, else 0 or False.
-    **more
-        `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
-    """
+    """The arguments of `IntervalData`, for `IntervalData.from_current_status`."""
     table = matched({"time": time, "status": status}, more)
     seen, happened = finite_times(table.pop("time"), "time"), flags(table.pop("status"), "status")
     return more | {"left": np.where(happened, -np.inf, seen), "right": np.where(happened, seen, np.inf)}
 
 # %% ../../nbs/engine/data/layouts.ipynb #193acbc3
 def from_right_censored(time: ArrayLike, event: ArrayLike, **more: Any) -> dict[str, Any]:
-    """Make `IntervalData` from follow-up times that end in the event or in censoring.
-
-    Parameters
-    ----------
-    time : array_like
-        When follow-up ended.
-    event : array_like
-        1 or True if it ended with the event, 0 or False if the subject was censored.
-    **more
-        `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
-    """
+    """The arguments of `IntervalData`, for `IntervalData.from_right_censored`."""
     table = matched({"time": time, "event": event}, more)
     end, seen = finite_times(table["time"], "time"), flags(table["event"], "event")
     if table.get("entry") is not None:
@@ -83,6 +63,8 @@ def per_subject(values: Any, name: str, subject: Index) -> Any:
         }
         return pd.DataFrame(found, index=range(subject.max() + 1))
     column = labels(values, name)
+    if name == "group" and is_factor(values):
+        return pd.Categorical(values)[witnesses(column, name, subject)]
     if name == "cause":
         column[column == 0] = None
     return column[witnesses(column, name, subject)]
@@ -100,20 +82,7 @@ def witnesses(column: Labels, name: str, subject: Index) -> Index:
 
 # %% ../../nbs/engine/data/layouts.ipynb #78d01a6f
 def from_visits(subject: Any, time: ArrayLike, status: ArrayLike, **more: Any) -> dict[str, Any]:
-    """Make `IntervalData` from a line for each visit; subjects keep their order of first appearance.
-
-    Parameters
-    ----------
-    subject : array_like
-        Who was seen.
-    time : array_like
-        When. The visits may be in any order.
-    status : array_like
-        1 or True if the event had happened by that visit, else 0 or False.
-    **more
-        `entry`, `cutoff`, `cause`, `weights`, `group` and `covariates`, with a value for each visit that
-        does not change within a subject, and `closed`.
-    """
+    """The arguments of `IntervalData`, for `IntervalData.from_visits`."""
     table = matched({"subject": subject, "time": time, "status": status}, more)
     names, seen = labels(table.pop("subject"), "subject"), finite_times(table.pop("time"), "time")
     positive = flags(table.pop("status"), "status")
@@ -130,17 +99,7 @@ def from_visits(subject: Any, time: ArrayLike, status: ArrayLike, **more: Any) -
 
 # %% ../../nbs/engine/data/layouts.ipynb #3952ef03
 def from_histogram(counts: ArrayLike, edges: ArrayLike, **more: Any) -> dict[str, Any]:
-    """Make `IntervalData` with a row for each bin.
-
-    Parameters
-    ----------
-    counts : array_like
-        The number of subjects in each bin.
-    edges : array_like
-        Increasing, and one longer than `counts`. The first may be -inf and the last inf.
-    **more
-        `entry`, `cutoff`, `cause`, `group`, `covariates` and `closed`, as for `IntervalData`.
-    """
+    """The arguments of `IntervalData`, for `IntervalData.from_histogram`."""
     weights, cuts = numbers(counts, "counts"), numbers(edges, "edges")
     if len(cuts) != len(weights) + 1:
         sizes = f"there are {len(weights)} counts and {len(cuts)} edges"
@@ -153,20 +112,14 @@ def from_histogram(counts: ArrayLike, edges: ArrayLike, **more: Any) -> dict[str
 
 # %% ../../nbs/engine/data/layouts.ipynb #df5c3fe3
 def from_scipy(data: Any, *, closed: str = "right") -> dict[str, Any]:
-    """Make `IntervalData` whose rows are the exact, left-, right- and interval-censored values, in turn.
-
-    Parameters
-    ----------
-    data : scipy.stats.CensoredData
-        The values.
-    closed : {"right", "left", "both", "neither"}
-        Which ends belong to an interval.
-    """
+    """The arguments of `IntervalData`, for `IntervalData.from_scipy`."""
     from scipy.stats import CensoredData  # slow to import, and needed only here
 
     if not isinstance(data, CensoredData):
         raise DataError(f"`data` must be a scipy.stats.CensoredData, not {type(data).__name__}.")
-    exact, before, after, between = (vars(data)[k] for k in ("_uncensored", "_left", "_right", "_interval"))
+    exact, before, after, between = (
+        getattr(data, k) for k in ("_uncensored", "_left", "_right", "_interval")
+    )
     left = np.concatenate([exact, np.full(len(before), -np.inf), after, between[:, 0]])
     right = np.concatenate([exact, before, np.full(len(after), np.inf), between[:, 1]])
     return {"left": left, "right": right, "closed": closed}

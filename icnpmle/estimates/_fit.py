@@ -3,7 +3,7 @@
 # %% ../../nbs/engine/estimates/fit.ipynb #0af65035
 from __future__ import annotations
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, singledispatch
@@ -13,24 +13,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..base._checks import numbers
-from ..base._errors import DataError, refuse
+from ..base._checks import is_number, numbers
 from ..base._types import Array
-from ..data._display import Summarised, Summary, count_rows, distinct
+from ..data._columns import distinct
+from ..data._display import Summary, count_rows
 from ..data._intervals import IntervalData
-from ._areas import mean_by_quadrature
 from ._follow_up import under_observation
+from ..stored import _reduced, _reopen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Fit', 'refit', 'elementwise', 'quantiles_by', 'checked_data', 'refuse_unknown_causes', 'Curve', 'Distribution',
-           'smooth_restricted_mean']
+__all__ = ['Fit', 'refit', 'elementwise', 'quantiles_by', 'Curve', 'checked_level', 'interval_table']
 
 # %% ../../nbs/engine/estimates/fit.ipynb #1bc5b3b4
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Summarised):
+class Fit(ABC):
     """What every estimator returns."""
 
     data: IntervalData
@@ -62,14 +61,13 @@ class Fit(Summarised):
         return Summary.of(self._title, facts | own, [*self._notes(), *self._pooling()])
 
     def _pooling(self) -> list[str]:
+        advice = {"group": "; fit_groups fits each alone", "cause": ": any of them is the event"}
         notes = []
         for name in self._pools:
             column = getattr(self.data, name)
-            if column is not None and (count := len(distinct(column))) > 1:
-                advice = (
-                    "; data.split() gives each alone" if name == "group" else ": any of them is the event"
-                )
-                notes.append(f"This fit pools {count:,} {name}s{advice}.")
+            count = 0 if column is None else len(distinct(column))
+            if count > 1:
+                notes.append(f"This fit pools {count:,} {name}s{advice[name]}.")
         return notes
 
     def _facts(self) -> dict[str, str]:
@@ -85,6 +83,18 @@ class Fit(Summarised):
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
         """Return the estimate as a table."""
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reduced(self)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        _reopen(self, attributes)
 
 # %% ../../nbs/engine/estimates/fit.ipynb #018fa81f
 @singledispatch
@@ -112,34 +122,21 @@ def quantiles_by(ppf: Callable[[Array], Array], q: ArrayLike) -> Any:
 
     return elementwise(quantiles, q, "q")
 
-
-def checked_data(data: object, *, honours_cutoff: bool = False) -> IntervalData:
-    """`data`, which must be an IntervalData, and must have no cutoff unless the caller `honours_cutoff`."""
-    if not isinstance(data, IntervalData):
-        cure = "Make one with IntervalData(left, right) or IntervalData.from_frame(table)."
-        raise DataError(f"`data` must be an IntervalData, not {type(data).__name__}. {cure}")
-    if data.cutoff is not None and not honours_cutoff:
-        raise DataError(
-            "This method cannot allow for right truncation, and these data have `cutoff` times. "
-            "Use fit_npmle, which can."
-        )
-    return data
-
-
-def refuse_unknown_causes(data: IntervalData) -> None:
-    """For whatever needs the cause of every event."""
-    if data.cause is not None:
-        cure = "Give each event a cause; or, to fit competing risks in which it may be any, pass masked=True."
-        unknown = pd.isna(data.cause) & np.isfinite(data.right)
-        refuse(unknown, "`cause` is missing for an event", cure, right=data.right)
-
-# %% ../../nbs/engine/estimates/fit.ipynb #a3d11af6
+# %% ../../nbs/engine/estimates/fit.ipynb #320e8733
 class Curve(Fit):
-    """A fit that has a survival function."""
+    """A fit of an event time's distribution."""
 
     @abstractmethod
     def _cumhazard(self, t: Array) -> Array:
         """-log S(t) for a flat array, which may hold infinities."""
+
+    @abstractmethod
+    def _ppf(self, q: Array) -> Array:
+        """Quantiles for a flat array of probabilities, which may hold 0 and 1."""
+
+    @abstractmethod
+    def _restricted_mean(self, until: Array) -> Array:
+        """Restricted means for a flat array, which may hold infinities."""
 
     def sf(self, t: ArrayLike) -> Any:
         """Survival function: the probability that the event comes after `t`.
@@ -167,14 +164,6 @@ class Curve(Fit):
         """
         return elementwise(partial(under_observation, self.data), t)
 
-# %% ../../nbs/engine/estimates/fit.ipynb #320e8733
-class Distribution(Curve):
-    """A fit of one event time's distribution."""
-
-    @abstractmethod
-    def _ppf(self, q: Array) -> Array:
-        """Quantiles for a flat array of probabilities, which may hold 0 and 1."""
-
     def ppf(self, q: ArrayLike) -> Any:
         """Quantile function: the first time at which `cdf` reaches `q`, or inf if it never does.
 
@@ -188,10 +177,6 @@ class Distribution(Curve):
     def median(self) -> float:
         """The first time at which `cdf` reaches one half, or inf if it never does."""
         return float(self.ppf(0.5))
-
-    def _restricted_mean(self, until: Array) -> Array:
-        """Restricted means for a flat array, which may hold infinities. Steps need a sum instead."""
-        return smooth_restricted_mean(self, until)
 
     def restricted_mean(self, until: ArrayLike) -> Any:
         """The mean of min(T, `until`), which is the area under `sf` from 0 to `until`.
@@ -220,12 +205,15 @@ class Distribution(Curve):
         """
         return self.ppf(np.random.default_rng(rng).random(size))
 
-# %% ../../nbs/engine/estimates/fit.ipynb #3ea894ac
-def smooth_restricted_mean(fit: Any, until: Array) -> Array:
-    """`restricted_mean` for a fit with a continuous `sf` and a `mean`."""
-    means, finite = until.copy(), np.isfinite(until)
-    if finite.any():
-        means[finite] = mean_by_quadrature(fit.sf, fit.ppf, until[finite])
-    if (until == np.inf).any():
-        means[until == np.inf] = fit.mean()
-    return means
+# %% ../../nbs/engine/estimates/fit.ipynb #57dc1dff
+def checked_level(level: float) -> float:
+    """A confidence level, which must be a probability."""
+    if not (is_number(level) and 0 < level < 1):
+        raise ValueError(f"`level` must be between 0 and 1, such as 0.95; not {level!r}.")
+    return float(level)
+
+
+def interval_table(name: str, at: Array, estimate: Any, ends: Any) -> pd.DataFrame:
+    """Limits and estimates, a row for each value of `at`."""
+    lower, upper = np.reshape(ends, (-1, 2)).T
+    return pd.DataFrame({"lower": lower, "estimate": estimate, "upper": upper}, index=pd.Index(at, name=name))

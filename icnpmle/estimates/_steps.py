@@ -8,25 +8,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base._errors import shown
 from ..base._types import Array
-from ..data._display import as_text, axes_or_new
 from ._areas import mean_of_steps
-from ._fit import Distribution, elementwise, quantiles_by
+from ._fit import Curve, elementwise, quantiles_by
 from ._follow_up import figure, followed, median_text, time_floor
-from ._smooth import finished
-from ._staircase import Staircase, draw_staircase
-from ._time_axis import axis_start, finish_time_axis
+from ._staircase import Staircase
 from ..numerics._jumps import masses_from_jumps
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # %% auto #0
-__all__ = ['earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve', 'median_range', 'mean_range', 'step_facts',
-           'draw_steps']
+__all__ = ['earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve', 'median_range', 'mean_range', 'step_facts']
 
 # %% ../../nbs/engine/estimates/steps.ipynb #bd1890f7
 def earliest(stairs: Staircase, floor: float = -np.inf) -> Staircase:
@@ -57,7 +51,7 @@ def range_text(low: str, high: str) -> str:
     return f"at least {low}" if high == "inf" else f"{low} to {high}"
 
 # %% ../../nbs/engine/estimates/steps.ipynb #bd3d26e7
-class StepCurve(Distribution):
+class StepCurve(Curve):
     """A distribution that is the staircase `_stairs`, conditional on survival past `_condition`."""
 
     if TYPE_CHECKING:
@@ -110,6 +104,13 @@ class StepCurve(Distribution):
         low, high = (elementwise(partial(staircase_mean, stairs), until, "until") for stairs in extremes)
         return low, high
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return the intervals that have mass, with the survival `sf` just after each."""
+        stairs = self._stairs
+        table = pd.DataFrame({"left": stairs.left, "right": stairs.right})
+        table = table.assign(mass=masses_from_jumps(stairs.jumps), sf=np.exp(-stairs.jumps.cumsum()))
+        return table[table["mass"] > 0].reset_index(drop=True)
+
 # %% ../../nbs/engine/estimates/steps.ipynb #ee23311e
 def median_range(fit: StepCurve) -> str:
     """The median, for a summary."""
@@ -133,16 +134,3 @@ def step_facts(fit: StepCurve, limits: dict[str, str] | None = None) -> dict[str
     if np.isfinite(fit._condition):
         facts["conditional on"] = f"survival past {shown(fit._condition)}"
     return facts
-
-
-def draw_steps(
-    fit: StepCurve, ax: Axes | None, kind: str, label: object, logx: bool, at_risk: bool, **style: Any
-) -> tuple[Axes, float, Any]:
-    """Draw and label the curve; return the Axes, the time at which it starts, and its colour."""
-    if kind not in ("sf", "cdf"):
-        raise ValueError(f"`kind` must be 'sf' or 'cdf', not {kind!r}.")
-    origin, ax = axis_start(fit.data, logx, fit._condition), axes_or_new(ax)
-    name = None if label is None else as_text(label)
-    color = draw_staircase(ax, fit._stairs, origin, kind, label=name, **style)
-    finish_time_axis(ax, fit.data, logx=logx, at_risk=at_risk, label=label, color=color)
-    return finished(ax, kind, legend=label is not None), origin, color

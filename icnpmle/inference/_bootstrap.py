@@ -17,22 +17,23 @@ from ..base._errors import refuse, warn
 from ..base._types import Array
 from ..data._display import Summarised, Summary, axes_or_new, kinds_of_row
 from ..data._intervals import IntervalData
-from ..estimates._fit import Fit, refit
-from ..estimates._limits import checked_level, interval_table
-from ..estimates._smooth import AXIS_LABELS, Density, finished
+from ..estimates._drawing import AXIS_LABELS, finished
+from ..estimates._fit import Fit, checked_level, interval_table, refit
 from ._checking import band_rank, between_ranks, depths, pointwise_rank, resampled_weights
+from ._groups import GroupFits
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
 from ..npmle._model import NPMLEModel
 from ..regression._columns import coded_rows
 from ..regression._curve import RegressionCurve
 from ..regression._result import RegressionFit
+from ..smooth._result import SmoothFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['whole_weights', 'drawn_weights', 'refit_resample', 'percentile_limits', 'Refits', 'Bootstrap', 'cube_root_caveat',
-           'bootstrap']
+__all__ = ['whole_weights', 'drawn_weights', 'refitted', 'refit_resample', 'with_data_of', 'percentile_limits', 'Bootstrap',
+           'cube_root_caveat', 'bootstrap']
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #a31cb24d
 def whole_weights(data: IntervalData, purpose: str) -> Any:
@@ -51,11 +52,24 @@ def drawn_weights(fit: Fit, rng: np.random.Generator) -> Any:
     return weights
 
 
-def refit_resample(fit: Any, rng: np.random.Generator) -> Attempt[Any]:
-    """Fit one resample with the settings of `fit`."""
-    drawn = fit.data._with(weights=drawn_weights(fit, rng))
+def refitted(fit: Fit | GroupFits, rng: np.random.Generator) -> Any:
+    """One resample's fit, without its data. Each group is resampled alone, and so keeps its size."""
+    if isinstance(fit, GroupFits):
+        return replace(fit, _fits={label: refitted(one, rng) for label, one in fit.items()})
     nothing: Any = None  # keep no copy of the resample
-    return attempt(lambda: replace(refit(fit, drawn), data=nothing))
+    return replace(refit(fit, fit.data._with(weights=drawn_weights(fit, rng))), data=nothing)
+
+
+def refit_resample(fit: Fit | GroupFits, rng: np.random.Generator) -> Attempt[Any]:
+    """Fit one resample with the settings of `fit`."""
+    return attempt(partial(refitted, fit, rng))
+
+
+def with_data_of(fit: Fit | GroupFits, other: Any) -> Any:
+    """The refit `other`, with the original data of `fit`."""
+    if isinstance(fit, GroupFits):
+        return replace(other, _fits={label: with_data_of(one, other[label]) for label, one in fit.items()})
+    return replace(other, data=fit.data)
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #dfbacf4e
 def percentile_limits(curves: Array, level: float, simultaneous: bool) -> Array:
@@ -71,42 +85,9 @@ def percentile_limits(curves: Array, level: float, simultaneous: bool) -> Array:
         )
     return between_ranks(curves, rank)
 
-# %% ../../nbs/engine/inference/bootstrap.ipynb #73bbe19d
-@dataclass(frozen=True, eq=False, repr=False)
-class Refits(Summarised):
-    """Refits of `fit` to resamples, and their values."""
-
-    fit: Fit
-    n_boot: int
-    _refits: tuple[Fit, ...]
-    _notes: tuple[str, ...]
-
-    @property
-    def n_failed(self) -> int:
-        """How many refits raised an error or did not converge, and are left out."""
-        return self.n_boot - len(self._refits)
-
-    def samples(
-        self, t: ArrayLike | None = None, function: str | Callable[..., Any] = "sf", **arguments: Any
-    ) -> Array:
-        """Return the values of a function, with a row for each refit. The arguments are as for `confint`."""
-        return np.array([self._value(other, t, function, arguments) for other in self._refits])
-
-    def _value(self, fit: Fit, t: ArrayLike | None, function: Any, arguments: dict[str, Any]) -> Array:
-        if not (callable(function) or callable(getattr(fit, str(function), None))):
-            raise ValueError(
-                f"`function` must be callable or a method of {type(fit).__name__}, not {function!r}."
-            )
-        call = partial(function, fit) if callable(function) else getattr(fit, function)
-        return np.ravel(call(**arguments) if t is None else call(numbers(t, "t"), **arguments)).astype(float)
-
-    def summary(self) -> Summary:
-        """Count the refits and the failures."""
-        facts = {"of": self.fit._title, "resamples": f"{self.n_boot:,}", "failed": f"{self.n_failed:,}"}
-        return Summary.of("Bootstrap", facts, self._notes)
-
 # %% ../../nbs/engine/inference/bootstrap.ipynb #92e83c53
-class Bootstrap(Refits):
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Summarised):
     """Refits to resampled data, as `bootstrap` returns them.
 
     Attributes
@@ -127,6 +108,37 @@ class Bootstrap(Refits):
     >>> refits.n_failed
     0
     """
+
+    fit: Fit | GroupFits
+    n_boot: int
+    _refits: tuple[Fit | GroupFits, ...]
+    _notes: tuple[str, ...]
+
+    @property
+    def n_failed(self) -> int:
+        """How many refits raised an error or did not converge, and are left out."""
+        return self.n_boot - len(self._refits)
+
+    def samples(
+        self, t: ArrayLike | None = None, function: str | Callable[..., Any] = "sf", **arguments: Any
+    ) -> Array:
+        """Return the values of a function, with a row for each refit. The arguments are as for `confint`."""
+        return np.array([self._value(other, t, function, arguments) for other in self._refits])
+
+    def _value(
+        self, fit: Fit | GroupFits, t: ArrayLike | None, function: Any, arguments: dict[str, Any]
+    ) -> Array:
+        if not (callable(function) or callable(getattr(fit, str(function), None))):
+            raise ValueError(
+                f"`function` must be callable or a method of {type(fit).__name__}, not {function!r}."
+            )
+        call = partial(function, fit) if callable(function) else getattr(fit, function)
+        return np.ravel(call(**arguments) if t is None else call(numbers(t, "t"), **arguments)).astype(float)
+
+    def summary(self) -> Summary:
+        """Count the refits and the failures."""
+        facts = {"of": self.fit._title, "resamples": f"{self.n_boot:,}", "failed": f"{self.n_failed:,}"}
+        return Summary.of("Bootstrap", facts, self._notes)
 
     def confint(
         self,
@@ -182,7 +194,7 @@ class Bootstrap(Refits):
 # %% ../../nbs/engine/inference/bootstrap.ipynb #d49a06e4
 def cube_root_caveat(fit: Fit) -> str:
     """A warning for step estimates from overlapping intervals; empty for other fits."""
-    if isinstance(fit, Density | RegressionFit):  # coefficients converge at the usual rate
+    if isinstance(fit, SmoothFit | RegressionFit):  # coefficients converge at the usual rate
         return ""
     alpha = NPMLEModel(fit.data).problem.alpha
     if (alpha.stop - alpha.first).max(initial=1) == 1:
@@ -200,7 +212,9 @@ def cube_root_caveat(fit: Fit) -> str:
     )
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #3ec0004e
-def bootstrap(fit: Fit, n_boot: int = 1000, *, rng: Seed = None, n_jobs: int | None = None) -> Bootstrap:
+def bootstrap(
+    fit: Fit | GroupFits, n_boot: int = 1000, *, rng: Seed = None, n_jobs: int | None = None
+) -> Bootstrap:
     """Refit an estimate to resamples of its subjects.
 
     The bootstrap is not consistent for the NPMLE or for competing risks when visit times vary
@@ -211,7 +225,7 @@ def bootstrap(fit: Fit, n_boot: int = 1000, *, rng: Seed = None, n_jobs: int | N
     ----------
     fit : any fit of this package
         Its settings are kept, a chosen bandwidth among them. Its weights must be whole numbers. A regression
-        with `cluster` is resampled by clusters.
+        with `cluster` is resampled by clusters, and the result of `fit_groups` within each group.
     n_boot : int
         The number of resamples.
     rng : numpy.random.Generator or int, optional
@@ -232,19 +246,22 @@ def bootstrap(fit: Fit, n_boot: int = 1000, *, rng: Seed = None, n_jobs: int | N
     time
     1.0    0.28      0.37   0.42
     """
-    if not isinstance(fit, Fit):
+    members = list(fit.values()) if isinstance(fit, GroupFits) else [fit]
+    if not isinstance(members[0], Fit):
         raise TypeError(f"`fit` must be the result of one of the fit_ functions, not {type(fit).__name__}.")
-    if isinstance(fit, RegressionCurve):
+    if isinstance(members[0], RegressionCurve):
         raise TypeError(
             "Bootstrap the regression itself, and call its `predict` in the `function` of `confint`."
         )
-    n_boot, notes = whole_number(n_boot, "n_boot"), [cube_root_caveat(fit)]
-    whole_weights(fit.data, "The bootstrap")
+    n_boot = whole_number(n_boot, "n_boot")
+    for member in members:
+        whole_weights(member.data, "The bootstrap")
+    notes = [max(map(cube_root_caveat, members))]
     if notes[0]:
         warn(notes[0], UserWarning)
     attempts = replicate(partial(refit_resample, fit), n_boot, rng, n_jobs, "bootstrap")
     refits, report = survivors(attempts, "refits")
     if warned := sum(one.warned for one in attempts):
         notes.append(f"{warned:,} refits gave a warning, such as of a collapse, and are kept.")
-    kept = tuple(replace(other, data=fit.data) for other in refits)
+    kept = tuple(with_data_of(fit, other) for other in refits)
     return Bootstrap(fit, n_boot, kept, tuple(note for note in [*notes, report] if note))

@@ -3,38 +3,149 @@
 # %% ../../nbs/engine/inference/groups.ipynb #ffb73956
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from ..base._errors import DataError, collected_warnings, warn
-from ..data._display import axes_or_new
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..base._errors import DataError, collected_warnings, shown, warn
+from ..data._display import Summarised, Summary, axes_or_new
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data
-from ..estimates._time_axis import named
+from ..estimates._drawing import named
+from ..estimates._features import require_data
+from ..estimates._fit import Curve
 from ..npmle._fit import fit_npmle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Fits', 'fit_each', 'plot_groups']
+__all__ = ['GroupFits', 'stacked', 'fit_groups', 'plot_groups']
+
+# %% ../../nbs/engine/inference/groups.ipynb #b0429b33
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupFits(Summarised, Mapping[Hashable, Any]):
+    """A fit for each group, as `fit_groups` returns them. It is a mapping from the groups' labels.
+
+    Attributes
+    ----------
+    by : str
+        The covariate that made the groups, or "group".
+
+    Examples
+    --------
+    >>> fits = ic.fit_groups(ic.datasets.load_cosmesis())
+    >>> list(fits)
+    ['radiotherapy', 'radiotherapy+chemotherapy']
+    >>> print(f"{fits['radiotherapy'].sf(24):.2f}")
+    0.76
+    """
+
+    by: str
+    _fits: dict[Hashable, Any]
+
+    _title: ClassVar[str] = "A fit for each group"
+
+    def __getitem__(self, label: Hashable) -> Any:
+        if label not in self._fits:
+            raise KeyError(f"There is no group {shown(label)}. There are {', '.join(map(shown, self))}.")
+        return self._fits[label]
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._fits)
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every group's fit has converged."""
+        return all(fit.converged for fit in self.values())
+
+    def summary(self, **options: Any) -> Summary:
+        """Give each group's summary. The `options` are passed to it."""
+        return Summary.joined(
+            [fit.summary(**options).headed(f"{self.by} = {label}") for label, fit in self.items()]
+        )
+
+    def to_frame(self, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """Return each group's `to_frame`, one below another, with the label in a first column `group`."""
+        return stacked({label: fit.to_frame(*arguments, **options) for label, fit in self.items()})
+
+    def confint(self, t: ArrayLike, *arguments: Any, **options: Any) -> pd.DataFrame:
+        """Return each group's `confint`, one below another, with the columns `group` and `time` first."""
+        if not all(hasattr(fit, "confint") for fit in self.values()):
+            raise ValueError("These fits have no `confint` of their own. Use bootstrap on each, or on all.")
+        return stacked({label: fit.confint(t, *arguments, **options) for label, fit in self.items()})
+
+    def plot(self, ax: Axes | None = None, kind: str | None = None, **options: Any) -> Axes:
+        """Draw every group's curve on one Axes, and return it. The arguments are as for a fit's `plot`."""
+        if not all(isinstance(fit, Curve) for fit in self.values()):
+            raise ValueError("These fits are not curves, so they cannot share an Axes. Plot each one alone.")
+        ax = axes_or_new(ax)
+        if kind is not None:
+            options["kind"] = kind
+        for label, fit in self.items():
+            fit.plot(ax, label=named(self.by, label), **options)
+        return ax
+
+
+def stacked(tables: dict[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """The groups' tables in one. A named index becomes a column."""
+    parts = [table.reset_index(drop=table.index.name is None) for table in tables.values()]
+    whole = pd.concat(parts, ignore_index=True)
+    labels = np.fromiter(tables, object).repeat([len(part) for part in parts])
+    whole.insert(0, "group", pd.Series(labels, dtype=object).infer_objects())
+    return whole
 
 # %% ../../nbs/engine/inference/groups.ipynb #12cdd8f4
-Fits = dict[Hashable, Any]  # by group
+def fit_groups(
+    data: IntervalData,
+    estimator: Callable[..., Any] = fit_npmle,
+    *,
+    by: Hashable | None = None,
+    **options: Any,
+) -> GroupFits:
+    """Fit each group alone.
 
+    Parameters
+    ----------
+    data : IntervalData
+        With a `group` column, or with the covariate `by`.
+    estimator : callable
+        Any of the `fit_` functions, or a function that calls one.
+    by : str, optional
+        The covariate whose values make the groups. The default is the `group` column.
+    **options
+        Passed to the `estimator`, such as ``given=60``.
 
-def fit_each(data: IntervalData, estimator: Callable[[IntervalData], Any]) -> Fits:
-    """A fit for each group."""
+    Returns
+    -------
+    GroupFits
+        The groups are in a factor's own order, and otherwise sorted. An error or a warning names its group.
+
+    Examples
+    --------
+    >>> fits = ic.fit_groups(ic.simulate.regression(300, rng=1), ic.fit_logconcave, by="z1")
+    >>> [round(fit.median(), 1) for fit in fits.values()]
+    [0.9, 0.7]
+    """
+    if not callable(estimator):
+        remedy = f" To group by a covariate, pass by={estimator!r}." if isinstance(estimator, str) else ""
+        raise ValueError(f"`estimator` must be a function such as fit_npmle, not {shown(estimator)}.{remedy}")
     fits = {}
-    for label, part in data.split().items():
+    for label, part in require_data(data).split(by).items():
         try:
             with collected_warnings() as caught:
-                fits[label] = estimator(part)
+                fits[label] = estimator(part, **options)
         except ValueError as error:
             raise DataError(f"In group {label!r}: {error}") from None
         for message, category in caught:
             warn(f"In group {label!r}: {message}", category)
-    return fits
+    return GroupFits("group" if by is None else str(by), fits)
 
 
 def plot_groups(
@@ -60,8 +171,4 @@ def plot_groups(
     >>> len(ax.get_legend().get_texts())
     2
     """
-    fits = fit_each(checked_data(data, honours_cutoff=True), estimator)
-    ax = axes_or_new(ax)
-    for label, fit in fits.items():
-        fit.plot(ax, label=named("group", label), **options)
-    return ax
+    return fit_groups(data, estimator).plot(ax, **options)

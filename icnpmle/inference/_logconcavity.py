@@ -16,15 +16,16 @@ from ..base._errors import DataError
 from ..base._types import Array
 from ..data._display import Summarised, Summary, axes_or_new, time_range
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data
-from ..estimates._misfit import unchecked
-from ..estimates._smooth import SmoothFit, refuse_entry
+from ..estimates._features import checked_data, require_data
+from ..estimates._follow_up import time_floor
 from ._checking import squared_difference
 from ._designs import Hide, design_of
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
 from ._scores import monte_carlo_pvalue
 from ..logconcave._fit import fit_logconcave
 from ..npmle._fit import fit_npmle
+from ..smooth._misfit import unchecked
+from ..smooth._result import SmoothFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -158,7 +159,7 @@ def logconcavity_test(
     >>> print(ic.logconcavity_test(peaks, n_sim=19, rng=1).pvalue)
     0.05
     """
-    refuse_entry(checked_data(data), "logconcavity_test")
+    checked_data(data, "logconcavity_test", earliest=time_floor(require_data(data)))
     if statistic not in (None, *STATISTICS):
         raise ValueError(f"`statistic` must be {' or '.join(map(repr, STATISTICS))}, not {statistic!r}.")
     with unchecked():  # the test is itself the check

@@ -18,14 +18,15 @@ from ..base._errors import DataError, shown
 from ..base._running import watched
 from ..base._types import Array
 from ..competing_risks._fit import fit_competing_risks
-from ..data._display import Summarised, Summary, as_text, axes_or_new, distinct
+from ..data._columns import distinct
+from ..data._display import Summarised, Summary, as_text, axes_or_new
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data
-from ..estimates._time_axis import named
+from ..estimates._drawing import named
+from ..estimates._features import checked_data
 from ._bootstrap import whole_weights
 from ._contrasts import contrasts, trend_scores
 from ._follow_up import follow_up_notes
-from ._groups import fit_each, plot_groups
+from ._groups import fit_groups, plot_groups
 from ._pooled import checked_cause, incidence_scores, pooled_scores
 from ._replicates import Seed, replicate
 from ._scores import chi_square, combined_chi_square, covariance, monte_carlo_pvalue
@@ -35,12 +36,35 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['LogrankSummary', 'LogrankResult', 'statistic_of', 'compared_strata', 'logrank_test']
+__all__ = ['LogrankResult', 'statistic_of', 'compared_strata', 'logrank_test']
 
 # %% ../../nbs/engine/inference/logrank.ipynb #20719c6d
 @dataclass(frozen=True, eq=False, repr=False)
-class LogrankSummary(Summarised):
-    """The log-rank test's fields and summary."""
+class LogrankResult(Summarised):
+    """The result of `logrank_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        The chi-square statistic, and the chance of one as large if the groups do not differ.
+    df : int
+        The degrees of freedom: one fewer than the number of groups, or 1 for a trend. There are fewer
+        if the strata do not link every group to the others.
+    z : float or None
+        For a trend, the signed root of `statistic`. It is positive if events come earlier as `trend` rises.
+    trend : dict or None
+        Each group's score in the trend, by label.
+    strata : tuple of str
+        The names of the covariates that make the strata.
+    data, scores, n_permutations, cause
+        As passed to `logrank_test`.
+
+    Examples
+    --------
+    >>> test = ic.logrank_test(ic.datasets.load_cosmesis(), "wilcoxon")
+    >>> print(f"{test.statistic:.2f} on {test.df} degree of freedom, p = {test.pvalue:.3f}")
+    5.16 on 1 degree of freedom, p = 0.023
+    """
 
     statistic: float
     pvalue: float
@@ -96,33 +120,6 @@ class LogrankSummary(Summarised):
             notes.append("The strata do not link every group to the others, which costs degrees of freedom.")
         return notes
 
-# %% ../../nbs/engine/inference/logrank.ipynb #bd13cd26
-class LogrankResult(LogrankSummary):
-    """The result of `logrank_test`.
-
-    Attributes
-    ----------
-    statistic, pvalue : float
-        The chi-square statistic, and the chance of one as large if the groups do not differ.
-    df : int
-        The degrees of freedom: one fewer than the number of groups, or 1 for a trend. There are fewer
-        if the strata do not link every group to the others.
-    z : float or None
-        For a trend, the signed root of `statistic`. It is positive if events come earlier as `trend` rises.
-    trend : dict or None
-        Each group's score in the trend, by label.
-    strata : tuple of str
-        The names of the covariates that make the strata.
-    data, scores, n_permutations, cause
-        As passed to `logrank_test`.
-
-    Examples
-    --------
-    >>> test = ic.logrank_test(ic.datasets.load_cosmesis(), "wilcoxon")
-    >>> print(f"{test.statistic:.2f} on {test.df} degree of freedom, p = {test.pvalue:.3f}")
-    5.16 on 1 degree of freedom, p = 0.023
-    """
-
     def to_frame(self) -> pd.DataFrame:
         """Return each group's `subjects` and total `score`, which is positive if its events come early.
 
@@ -136,7 +133,7 @@ class LogrankResult(LogrankSummary):
         """Draw each group's NPMLE, or its incidence of `cause`, as `plot_groups` does. Strata are pooled."""
         if self.cause is None:
             return plot_groups(self.data, ax, **options)
-        fits, ax = fit_each(self.data, options.pop("estimator", fit_competing_risks)), axes_or_new(ax)
+        fits, ax = fit_groups(self.data, options.pop("estimator", fit_competing_risks)), axes_or_new(ax)
         for label, fit in fits.items():
             if self.cause in fit.causes:
                 fit.plot(ax, **{"cause": self.cause, "label": named("group", label)} | options)
@@ -230,13 +227,9 @@ def logrank_test(
         raise ValueError(f"`scores` must be 'sun', 'finkelstein' or 'wilcoxon', not {scores!r}.")
     if n_permutations is None and (rng is not None or n_jobs is not None):
         raise ValueError("`rng` and `n_jobs` serve the Monte Carlo test alone. Pass `n_permutations` too.")
-    (labels, group), names = group_numbers(checked_data(data)), strata_names(data, strata)
+    (labels, group), names = group_numbers(checked_data(data, "logrank_test")), strata_names(data, strata)
     cause = None if cause is None else checked_cause(data, cause)
-    doses = (
-        None
-        if trend is None or trend is False
-        else trend_scores(trend, labels, distinct(np.asarray(data.group)))
-    )
+    doses = None if trend is None or trend is False else trend_scores(trend, labels, list(data._group_order))
     if n_permutations is not None:
         n_permutations = whole_number(n_permutations, "n_permutations")
         whole_weights(data, "A permutation")

@@ -14,7 +14,7 @@ from ..base._errors import ConvergenceWarning, DataError, refuse, shown, warn
 from ..base._types import Array, Index, Mask
 from ..competing_risks._fit import fit_competing_risks
 from ..competing_risks._incidence import efficient_scores, mass_rates
-from ..data._display import distinct
+from ..data._columns import distinct
 from ..data._intervals import IntervalData
 from ._scores import growth_rates, row_scores
 from ..npmle._climb import climb

@@ -13,7 +13,7 @@ from numpy.linalg import LinAlgError
 
 from ..base._errors import ConvergenceWarning, collected_warnings, warn
 from ..base._running import counted, watched
-from ..estimates._misfit import unchecked
+from ..smooth._misfit import unchecked
 
 Result = TypeVar("Result")
 Seed = np.random.Generator | int | None

@@ -16,14 +16,15 @@ from ..base._errors import DataError, collected_warnings, refuse, shown, warn
 from ..base._running import tick
 from ..base._types import Array, Index
 from ..data._columns import coded_labels
-from ..data._display import distinct
 from ..data._intervals import IntervalData
 from ._scores import group_totals
 
 # %% ../../nbs/engine/inference/strata.ipynb #2b183378
 def group_numbers(data: IntervalData) -> tuple[list[Hashable], Index]:
     """The labels of the groups that have subjects, and each row's place among them."""
-    if data.group is None or len(labels := distinct(data.group[data.weights > 0])) < 2:
+    present = set() if data.group is None else set(data.group[data.weights > 0])
+    labels = [label for label in data._group_order if label in present]
+    if len(labels) < 2:
         raise DataError("A comparison needs a `group` column with subjects in at least two groups.")
     return labels, pd.Index(labels, dtype=object).get_indexer(pd.Index(data.group, dtype=object))
 

@@ -13,10 +13,8 @@ from ..base._errors import ConvergenceWarning, warn
 from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data, refit
-from ..estimates._misfit import unchecked, warn_of_misfit
-from ..estimates._scale import from_scale, log_jacobian, round_time
-from ..estimates._smooth import choose_support, refuse_entry
+from ..estimates._features import checked_data, require_data
+from ..estimates._fit import refit
 from ._bandwidth import BandwidthChoice, choose_bandwidth
 from ._kernels import KERNELS
 from ._mesh import Mesh
@@ -25,6 +23,9 @@ from ._polygon import Polygon, join_up, log_likelihood
 from ._result import LocalEMFit
 from ._setting import LocalEMSetting, starting_masses
 from ._solvers import MAX_ITER, LocalEMRun, solve
+from ..smooth._misfit import unchecked, warn_of_misfit
+from ..smooth._result import choose_support
+from ..smooth._scale import from_scale, log_jacobian, round_time
 
 # %% auto #0
 __all__ = ['remarks', 'package', 'one_of', 'check_options', 'fit_local_em', 'refit_local_em']
@@ -144,7 +145,7 @@ def fit_local_em(
     Parameters
     ----------
     data : IntervalData
-        Without `entry`. Groups and causes are pooled.
+        Without delayed entry. Groups and causes are pooled.
     bandwidth : float or {"cv", "innermost", "kfold", "plugin"}
         The standard deviation of a Gaussian kernel, the half-width of the others, or a rule. "cv", which is
         the same as "kfold", holds out five folds of subjects. "innermost" holds out each Turnbull interval,
@@ -181,11 +182,12 @@ def fit_local_em(
     >>> ic.fit_local_em(data, bandwidth=0.4).pdf([0.5, 1.5]).round(2)
     array([0.17, 0.4 ])
     """
-    refuse_entry(checked_data(data), "Local EM")
+    data = require_data(data)
     check_options(bandwidth, degree, kernel, solver, start)
     tol = 1e-9 if tol is None else positive_number(tol, "tol")
     max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
     ends, points = choose_support(data, support, scale), None if mesh is None else numbers(mesh, "mesh")
+    checked_data(data, "fit_local_em", earliest=ends[0])
     setting, generator = (
         LocalEMSetting.of(data, int(degree), kernel, points, ends, scale),
         np.random.default_rng(rng),

@@ -9,9 +9,9 @@ import numpy as np
 from ..base._errors import DataError
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._scale import shown_time
 from ._setting import MOST_CELLS, LocalEMSetting
 from ..npmle._fit import fit_npmle
+from ..smooth._scale import shown_time
 
 # %% ../../nbs/engine/local_em/plugin.ipynb #796d7a13
 def end_points(setting: LocalEMSetting) -> Array:

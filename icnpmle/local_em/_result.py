@@ -13,85 +13,21 @@ import pandas as pd
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
 from ..data._display import axes_or_new
-from ..estimates._smooth import SmoothFit
 from ._krylov import largest_eigenvalue
 from ._point import LocalEMPoint
 from ._polygon import Polygon
 from ._setting import LocalEMSetting
-from ..npmle._fit import fit_npmle
+from ..smooth._result import SmoothFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['PolygonFit', 'KernelFit', 'LocalEMFit']
-
-# %% ../../nbs/engine/local_em/result.ipynb #f1e97150
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PolygonFit(SmoothFit):
-    """A fit whose density is a polygon, and whose data speak between two times."""
-
-    _curve: Polygon
-    _ends: tuple[float, float]
-    _tail_rate: float = np.inf
-
-    def _model_logpdf(self, t: Array) -> Array:
-        f = self._curve.pdf(t)
-        return np.log(f, out=np.full(len(f), -np.inf), where=f > 0)
-
-    def _model_cumhazard(self, t: Array) -> Array:
-        cdf, sf = self._curve.cdf(t), self._curve.sf(t)
-        late = -np.log(sf, out=np.full(len(sf), -np.inf), where=sf > 0)
-        return np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), late)
-
-    def _model_ppf(self, q: Array) -> Array:
-        return np.where(q < 1, self._curve.ppf(q), -self._curve.mirrored().ppf(np.zeros(1)))
-
-    def _model_tail(self) -> tuple[float, float]:
-        if 0 < self._curve.sf(np.array(self._ends))[1] < 1e-9:  # what the solver leaves in an empty tail
-            return self._ends[1], np.inf
-        return self._curve.knots[-1], self._tail_rate
-
-    def _model_mean(self) -> float:
-        return self._curve.mean()
-
-    @property
-    def tail_mass(self) -> tuple[float, float]:
-        """The probability before the first finite end point, and after the last."""
-        before, after = self._model_cumhazard(np.array(self._ends))
-        return float(-np.expm1(-before)), float(np.exp(-after))
-
-# %% ../../nbs/engine/local_em/result.ipynb #4968fe19
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KernelFit(PolygonFit):
-    """A fit that has a bandwidth, and remembers the search for it."""
-
-    bandwidth: float
-    bandwidth_rule: str
-    _search: tuple[Array, Array]
-
-    @property
-    def bandwidth_scores(self) -> pd.DataFrame:
-        """Each `bandwidth` that cross-validation tried, and its `score`: NaN if a fit did not converge."""
-        return pd.DataFrame({"bandwidth": self._search[0], "score": self._search[1]})
-
-    def plot_bandwidth(self, ax: Axes | None = None) -> Axes:
-        """Draw the cross-validation curve on `ax`, or on a new figure, and return the Axes."""
-        if not len(self._search[0]):
-            raise ValueError("This fit has no cross-validation curve. Use bandwidth='cv' or 'kfold'.")
-        ax = axes_or_new(ax)
-        ax.plot(*self._search, "o-")
-        ax.axvline(self.bandwidth, color="k", ls=":")
-        name = "bandwidth in log time" if self.scale == "log" else "bandwidth"
-        ax.set(xscale="log", xlabel=name, ylabel=f"held-out log-likelihood ({self.bandwidth_rule})")
-        ticks = self._search[0][:: len(self._search[0]) // 6 + 1]
-        ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
-        ax.set_xticks([], minor=True)
-        return ax
+__all__ = ['LocalEMFit']
 
 # %% ../../nbs/engine/local_em/result.ipynb #d56ee97e
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LocalEMFit(KernelFit):
+class LocalEMFit(SmoothFit):
     """A density estimated by local EM; the result of `fit_local_em`.
 
     Attributes
@@ -116,6 +52,9 @@ class LocalEMFit(KernelFit):
     1   1.0  0.6  0.61  0.39    1.56
     """
 
+    bandwidth: float
+    bandwidth_rule: str
+    _search: tuple[Array, Array]
     degree: int
     kernel: str
     solver: str
@@ -123,11 +62,38 @@ class LocalEMFit(KernelFit):
     _points: Array | None
     _limits: tuple[float, int | None]
     _remarks: tuple[str, ...]
+    _curve: Polygon
+    _ends: tuple[float, float]
+    _tail_rate: float = np.inf
 
     _title: ClassVar[str] = "Local EM density estimate"
     _remedy: ClassVar[str] = "The kernel may blur a sharp feature: lower `bandwidth`, or use fit_logspline."
     _has_cure: ClassVar[bool] = False
-    _fit_npmle = staticmethod(fit_npmle)
+
+    @property
+    def bandwidth_scores(self) -> pd.DataFrame:
+        """Each `bandwidth` that cross-validation tried, and its `score`: NaN if a fit did not converge."""
+        return pd.DataFrame({"bandwidth": self._search[0], "score": self._search[1]})
+
+    def plot_bandwidth(self, ax: Axes | None = None) -> Axes:
+        """Draw the cross-validation curve on `ax`, or on a new figure, and return the Axes."""
+        if not len(self._search[0]):
+            raise ValueError("This fit has no cross-validation curve. Use bandwidth='cv' or 'kfold'.")
+        ax = axes_or_new(ax)
+        ax.plot(*self._search, "o-")
+        ax.axvline(self.bandwidth, color="k", ls=":")
+        name = "bandwidth in log time" if self.scale == "log" else "bandwidth"
+        ax.set(xscale="log", xlabel=name, ylabel=f"held-out log-likelihood ({self.bandwidth_rule})")
+        ticks = self._search[0][:: len(self._search[0]) // 6 + 1]
+        ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
+        ax.set_xticks([], minor=True)
+        return ax
+
+    @property
+    def tail_mass(self) -> tuple[float, float]:
+        """The probability before the first finite end point, and after the last."""
+        before, after = self._model_cumhazard(np.array(self._ends))
+        return float(-np.expm1(-before)), float(np.exp(-after))
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -140,6 +106,26 @@ class LocalEMFit(KernelFit):
         if residual > 1e-3:
             warn(f"The spectral radius is known only to about {residual:.1g}.", ConvergenceWarning)
         return radius
+
+    def _model_logpdf(self, t: Array) -> Array:
+        f = self._curve.pdf(t)
+        return np.log(f, out=np.full(len(f), -np.inf), where=f > 0)
+
+    def _model_cumhazard(self, t: Array) -> Array:
+        cdf, sf = self._curve.cdf(t), self._curve.sf(t)
+        late = -np.log(sf, out=np.full(len(sf), -np.inf), where=sf > 0)
+        return np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), late)
+
+    def _model_ppf(self, q: Array) -> Array:
+        return np.where(q < 1, self._curve.ppf(q), -self._curve.mirrored().ppf(np.zeros(1)))
+
+    def _model_tail(self) -> tuple[float, float]:
+        if 0 < self._curve.sf(np.array(self._ends))[1] < 1e-9:  # what the solver leaves in an empty tail
+            return self._ends[1], np.inf
+        return self._curve.knots[-1], self._tail_rate
+
+    def _model_mean(self) -> float:
+        return self._curve.mean()
 
     def _facts(self) -> dict[str, str]:
         unit = " in log time" if self.scale == "log" else ""

@@ -15,13 +15,13 @@ from ..base._checks import numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._scale import data_on, from_scale, shown_time, support_on, to_scale
-from ..estimates._smooth import choose_support, distinct_rows
 from ._kernels import KERNELS, Kernel
 from ._mesh import Mesh, Overlaps, spans
 from ._point import LocalEMProblem
 from ._smoother import Smoother
 from ..numerics._ranks import Closed
+from ..smooth._result import choose_support, distinct_rows
+from ..smooth._scale import data_on, from_scale, shown_time, support_on, to_scale
 
 # %% ../../nbs/engine/local_em/setting.ipynb #8534a585
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._smooth import distinct_rows
 from ._likelihood import LogConcaveCells
 from ._result import log_after
 from ._segments import BrokenLine
+from ..smooth._result import distinct_rows
 
 # %% ../../nbs/engine/logconcave/cure.ipynb #7e27da49
 ThreeColumns = tuple[Array, Array, Array]

@@ -9,16 +9,13 @@ from itertools import islice
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base._checks import positive_number, whole_number
+from ..base._checks import checked_stop
 from ..base._errors import ConvergenceWarning, DataError, IdentifiabilityWarning, warn
 from ..base._running import running, tick
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._cure import checked_cure, short_follow_up
-from ..estimates._fit import checked_data, refit
-from ..estimates._misfit import unchecked, warn_of_misfit
-from ..estimates._scale import data_on, log_jacobian, shown_time, support_on
-from ..estimates._smooth import choose_support, distinct_rows, refuse_entry
+from ..estimates._features import checked_data, require_data
+from ..estimates._fit import refit
 from ._active_set import active_set
 from ._cure import LogConcaveSolution, rows_with_cure, solve_with_cure
 from ._derivatives import LogConcaveState
@@ -29,6 +26,10 @@ from ._result import LogConcaveFit
 from ._search import climb
 from ._segments import BrokenLine
 from ._start import first_guess, head_start
+from ..smooth._cure import checked_cure, short_follow_up
+from ..smooth._misfit import unchecked, warn_of_misfit
+from ..smooth._result import choose_support, distinct_rows
+from ..smooth._scale import data_on, log_jacobian, shown_time, support_on
 
 # %% auto #0
 __all__ = ['METHODS', 'COLUMNS', 'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'solve', 'fitted', 'against_no_cure',
@@ -213,7 +214,7 @@ def fit_logconcave(
     Parameters
     ----------
     data : IntervalData
-        Exact and censored rows in any mix, without `entry`. Groups and causes are pooled.
+        Exact and censored rows in any mix, without delayed entry. Groups and causes are pooled.
     support : pair of float, optional
         The range of possible times. The default is (0, inf), or the whole line if the data need it.
     scale : {"linear", "log"}
@@ -250,13 +251,13 @@ def fit_logconcave(
     >>> ic.fit_logconcave(data).sf([606, 1077]).round(2)
     array([0.88, 0.71])
     """
-    refuse_entry(checked_data(data), "fit_logconcave")
+    data = require_data(data)
     if method not in list(METHODS):
         raise ValueError(f"`method` must be one of {', '.join(METHODS)}; not {method!r}.")
-    tol = None if tol is None else positive_number(tol, "tol")
-    max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
+    tol, max_iter = checked_stop(tol, max_iter)
     cure = checked_cure(cure, data)
     ends = choose_support(data, support, scale, cure)
+    checked_data(data, "fit_logconcave", earliest=ends[0])
     fit = against_no_cure(fitted(data, ends, scale, cure, method, tol, max_iter))
     for doubt in filter(None, [fit._caveat, short_follow_up(fit)]):
         warn(doubt, IdentifiabilityWarning)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..base._types import Array, Index
 from ..data._intervals import IntervalData
-from ..estimates._smooth import choose_support, distinct_rows
 from ..numerics._memory import Forgetful
 from ..numerics._ranks import ranked
+from ..smooth._result import choose_support, distinct_rows
 
 # %% ../../nbs/engine/logconcave/problem.ipynb #9b87b203
 LARGE = 50_000

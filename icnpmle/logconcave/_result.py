@@ -9,15 +9,14 @@ from typing import ClassVar
 import numpy as np
 
 from ..base._types import Array
-from ..estimates._scale import round_time
-from ..estimates._smooth import SmoothFit
 from ._integrals import segment_area
 from ._likelihood import LogConcaveCells, running
 from ._segments import BrokenLine, moments, width_for
-from ..npmle._fit import fit_npmle
+from ..smooth._result import SmoothFit
+from ..smooth._scale import round_time
 
 # %% auto #0
-__all__ = ['log_after', 'lower_quantile', 'BrokenLineFit', 'LogConcaveFit']
+__all__ = ['log_after', 'lower_quantile', 'LogConcaveFit']
 
 # %% ../../nbs/engine/logconcave/result.ipynb #c3bdff44
 def log_after(cells: LogConcaveCells, t: Array) -> Array:
@@ -42,14 +41,53 @@ def lower_quantile(cells: LogConcaveCells, q: Array) -> Array:
     t[steep] = top - (cells.logpdf(top) - height) / rise
     return np.asarray(np.clip(t, start, cells.cuts[k + 1]))
 
-# %% ../../nbs/engine/logconcave/result.ipynb #f5b3f181
+# %% ../../nbs/engine/logconcave/result.ipynb #dd7bb9ea
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BrokenLineFit(SmoothFit):
-    """A fit whose model has a broken line for its log density."""
+class LogConcaveFit(SmoothFit):
+    """The log-concave density that makes the data most likely. Made by `fit_logconcave`.
 
+    Attributes
+    ----------
+    knots : numpy.ndarray
+        The times at which the log density bends, with the finite ends of the range where it is positive.
+    scale : {"linear", "log"}
+        Whether it is the time or its log that has a log-concave density.
+    cure_fraction : float
+        The share that never has the event. It is 0 unless `cure` is True.
+    kkt : float
+        The larger of the final KKT and location errors, in the units of `loglik`. It is 0 at a maximum.
+    support : tuple of float
+        The range of times that the fit was allowed to use. ``ppf([0, 1])`` is the part that it does use.
+    method : str
+        The algorithm.
+    loglik, converged, n_iter, history, data
+        As for every fit.
+
+    Examples
+    --------
+    >>> fit = ic.fit_logconcave(ic.simulate.visits(200, rng=1))
+    >>> print(f"median {fit.median():.2f}, mean {fit.mean():.2f}")
+    median 0.81, mean 0.93
+    """
+
+    kkt: float
+    method: str
     _origin: float
     _breaks: Array
     _slopes: Array
+    _tol: float | None
+    _max_iter: int | None
+    _caveat: str
+
+    _title: ClassVar[str] = "Log-concave NPMLE"
+    _remedy: ClassVar[str] = "There may be two peaks or a heavy tail: use fit_logspline or fit_local_em."
+
+    @property
+    def knots(self) -> Array:
+        """The times at which the log density bends or ends. On the `scale`, it is straight between them."""
+        return np.array(
+            [round_time(x, self.scale) for x in self._origin + self._breaks[np.isfinite(self._breaks)]]
+        )
 
     def _cells(self, sign: int = 1) -> LogConcaveCells:
         """The density of the time since the origin, or of minus that time."""
@@ -92,52 +130,6 @@ class BrokenLineFit(SmoothFit):
         offsets = scales * moments(np.abs(cells.slopes) * scales, cells.widths / scales)[0]
         return float(
             self._origin + cells.masses @ (cells.tops + np.where(cells.slopes > 0, -offsets, offsets))
-        )
-
-# %% ../../nbs/engine/logconcave/result.ipynb #dd7bb9ea
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LogConcaveFit(BrokenLineFit):
-    """The log-concave density that makes the data most likely. Made by `fit_logconcave`.
-
-    Attributes
-    ----------
-    knots : numpy.ndarray
-        The times at which the log density bends, with the finite ends of the range where it is positive.
-    scale : {"linear", "log"}
-        Whether it is the time or its log that has a log-concave density.
-    cure_fraction : float
-        The share that never has the event. It is 0 unless `cure` is True.
-    kkt : float
-        The larger of the final KKT and location errors, in the units of `loglik`. It is 0 at a maximum.
-    support : tuple of float
-        The range of times that the fit was allowed to use. ``ppf([0, 1])`` is the part that it does use.
-    method : str
-        The algorithm.
-    loglik, converged, n_iter, history, data
-        As for every fit.
-
-    Examples
-    --------
-    >>> fit = ic.fit_logconcave(ic.simulate.visits(200, rng=1))
-    >>> print(f"median {fit.median():.2f}, mean {fit.mean():.2f}")
-    median 0.81, mean 0.93
-    """
-
-    kkt: float
-    method: str
-    _tol: float | None
-    _max_iter: int | None
-    _caveat: str
-
-    _title: ClassVar[str] = "Log-concave NPMLE"
-    _remedy: ClassVar[str] = "There may be two peaks or a heavy tail: use fit_logspline or fit_local_em."
-    _fit_npmle = staticmethod(fit_npmle)
-
-    @property
-    def knots(self) -> Array:
-        """The times at which the log density bends or ends. On the `scale`, it is straight between them."""
-        return np.array(
-            [round_time(x, self.scale) for x in self._origin + self._breaks[np.isfinite(self._breaks)]]
         )
 
     def _facts(self) -> dict[str, str]:

@@ -12,7 +12,9 @@ import numpy as np
 from ..base._types import Array
 from ._likelihood import LogsplinePoint, LogsplineProblem, problem_of, refined, terms_of
 from icnpmle.logspline._newton import (
+    USUAL_STOP,
     LogsplineClimb,
+    LogsplineStop,
     best_start,
     climb,
     gentle_slopes,
@@ -47,9 +49,12 @@ def fresh_start(problem: LogsplineProblem, equations: tuple[Array, Array], *more
 class LogsplineModel:
     """The fit for one set of knots, with what stepwise deletion asks of it."""
 
-    def __init__(self, start: LogsplinePoint, equations: tuple[Array, Array], delete: bool = True) -> None:
+    def __init__(
+        self, start: LogsplinePoint, equations: tuple[Array, Array], stop: LogsplineStop, delete: bool = True
+    ) -> None:
         self.problem, self.knots, self.equations = start.problem, start.problem.knots, equations
-        self.climb = climb(start, patience=18) if delete and len(self.knots) > 3 else climb(start)
+        self.stop = stop
+        self.climb = climb(start, stop, patience=18) if delete and len(self.knots) > 3 else climb(start, stop)
         self.loglik = self.climb.point.loglik
 
     @cached_property
@@ -86,13 +91,15 @@ class LogsplineModel:
         start = best_start(problem, solved(merge, moved(old, step)))
         if start.loglik < old.loglik - 5 or not self.climb.converged:
             start = fresh_start(problem, equations, start.slopes)
-        return LogsplineModel(start, equations)
+        return LogsplineModel(start, equations, self.stop)
 
 # %% ../../nbs/engine/logspline/deletion.ipynb #3c571e4c
-def full_model(sample: LogsplineSample, knots: Array, delete: bool = True) -> LogsplineModel:
+def full_model(
+    sample: LogsplineSample, knots: Array, delete: bool = True, stop: LogsplineStop = USUAL_STOP
+) -> LogsplineModel:
     """The model with all of the `knots`. If it is to be the only one, it is given more time."""
     problem, equations = problem_of(terms_of(sample, knots), knots), matching_equations(sample, knots)
-    return LogsplineModel(fresh_start(problem, equations), equations, delete)
+    return LogsplineModel(fresh_start(problem, equations), equations, stop, delete)
 
 # %% ../../nbs/engine/logspline/deletion.ipynb #ec1baab8
 @dataclass(frozen=True, eq=False)
@@ -116,10 +123,12 @@ def finished(models: list[LogsplineModel]) -> list[Candidate]:
         return float(2 * result.point.loglik - np.log(problem.terms.sample.n) * len(problem.knots))
 
     climbs, path = [model.climb for model in models], []
+    stop = models[0].stop
     best = max((merit(result) for result in climbs if result.converged), default=np.inf)
     for result in climbs[::-1]:
-        if not result.converged and merit(result) > best:
-            more = climb(result.point)
+        spare = stop.max_iter - len(result.logliks)
+        if not result.converged and merit(result) > best and spare > 0:
+            more = climb(result.point, replace(stop, max_iter=spare))
             logliks, promises = result.logliks + more.logliks, result.promises + more.promises
             result = replace(more, logliks=logliks, promises=promises)
             best = max(best, merit(result)) if result.converged else best

@@ -6,21 +6,23 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base._checks import numbers, whole_number
+from ..base._checks import checked_stop, numbers, whole_number
 from ..base._errors import DataError, shown
 from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._cure import checked_cure
-from ..estimates._fit import checked_data, refit
-from ..estimates._misfit import unchecked
-from ..estimates._scale import data_on, log_jacobian, shown_time, support_on, to_scale
-from ..estimates._smooth import choose_support
+from ..estimates._features import checked_data
+from ..estimates._fit import refit
 from ._deletion import finished, full_model
 from ._knots import default_count, place_knots
+from ._newton import USUAL_STOP, LogsplineStop
 from ._result import LogsplineFit, Search, checked_penalty, chosen_fit
 from ._sample import LogsplineSample, sample_of
 from ._stepwise import deletion_path
+from ..smooth._cure import checked_cure
+from ..smooth._misfit import unchecked
+from ..smooth._result import choose_support
+from ..smooth._scale import data_on, log_jacobian, shown_time, support_on, to_scale
 
 # %% auto #0
 __all__ = ['checked_count', 'checked_knots', 'refuse_too_little', 'support_of', 'searched', 'fit_logspline', 'refit_logspline']
@@ -87,6 +89,7 @@ def searched(
     delete: bool,
     scale: str,
     cure: bool,
+    stop: LogsplineStop,
 ) -> Search:
     """The path of models, for arguments that have been checked."""
     seen, ends = data_on(data, scale), support_on(support, scale)
@@ -102,11 +105,11 @@ def searched(
     )
     if len(start) < (count or 3):
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")
-    full = full_model(sample, start, delete)
+    full = full_model(sample, start, delete, stop)
     path, exact = finished(deletion_path(full) if delete else [full]), sample.left == sample.right
     offset = float(log_jacobian(data, scale) - np.log(unit) * sample.w[exact].sum())
     resolved = len(sample.times) + int(exact.sum())
-    return Search(tuple(path[::-1]), unit, offset, resolved, knots, count, delete, scale, cure)
+    return Search(tuple(path[::-1]), unit, offset, resolved, knots, count, delete, scale, cure, stop)
 
 # %% ../../nbs/engine/logspline/fit.ipynb #52789d22
 @running("logspline")
@@ -120,6 +123,8 @@ def fit_logspline(
     n_knots: int | None = None,
     penalty: float | None = None,
     delete: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
 ) -> LogsplineFit:
     """Estimate a smooth density from censored, left-truncated data, with a cubic spline for its log.
 
@@ -143,6 +148,11 @@ def fit_logspline(
         The cost of a parameter in the choice of model: 2 for AIC. The default is BIC's, log(subjects).
     delete : bool
         Whether to delete knots one at a time and choose among the models, or to keep them all.
+    tol : float, optional
+        A model has converged when Newton's step promises a smaller gain in log-likelihood: 1e-6 by default.
+    max_iter : int, optional
+        The most steps for each model: 200 by default. A model that needs more is never chosen over one that
+        has converged.
 
     Returns
     -------
@@ -151,7 +161,7 @@ def fit_logspline(
     Warns
     -----
     ConvergenceWarning
-        If no model could be fitted.
+        If no model could be fitted, or `max_iter` cut one short.
     IdentifiabilityWarning
         If there are more knots than the data determine, most of the mass lies before the entries, or
         follow-up is too short to show a cured share.
@@ -168,15 +178,20 @@ def fit_logspline(
         raise ValueError(f"`delete` must be True or False, not {delete!r}.")
     if knots is not None and n_knots is not None:
         raise ValueError("Give `knots` or `n_knots`, not both.")
-    checked_penalty(penalty, checked_data(data))
+    checked_penalty(penalty, checked_data(data, "fit_logspline"))
     ends = support_of(data, support, knots, scale, cure := checked_cure(cure, data))
     given = None if knots is None else checked_knots(knots, ends, scale)
     count = None if n_knots is None else checked_count(n_knots)
-    return chosen_fit(data, ends, searched(data, ends, given, count, bool(delete), scale, cure), penalty)
+    tol, max_iter = checked_stop(tol, max_iter)
+    stop = LogsplineStop(tol, max_iter or USUAL_STOP.max_iter)
+    return chosen_fit(
+        data, ends, searched(data, ends, given, count, bool(delete), scale, cure, stop), penalty
+    )
 
 # %% ../../nbs/engine/logspline/fit.ipynb #6b872d18
 @refit.register
 def refit_logspline(fit: LogsplineFit, data: IntervalData) -> LogsplineFit:
     asked = {name: getattr(fit._search, name) for name in ("knots", "n_knots", "delete", "scale", "cure")}
+    asked |= {"tol": fit._search.stop.tol, "max_iter": fit._search.stop.max_iter}
     with unchecked():
         return fit_logspline(data, support=fit.support, penalty=fit._given_penalty, **asked)

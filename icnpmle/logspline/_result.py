@@ -13,10 +13,7 @@ from ..base._checks import is_number
 from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._cure import short_follow_up
-from ..estimates._misfit import first_entry, warn_of_misfit
-from ..estimates._scale import round_time, support_on, to_scale
-from ..estimates._smooth import SmoothFit
+from ..estimates._follow_up import first_entry
 from ._cure import cured_share
 from ._deletion import Candidate
 from icnpmle.logspline._density import (
@@ -27,11 +24,15 @@ from icnpmle.logspline._density import (
     quantiles,
     tabulate,
 )
+from ._newton import USUAL_STOP, LogsplineStop
 from ._stepwise import aic, penalty_ranges
-from ..npmle._fit import fit_npmle
+from ..smooth._cure import short_follow_up
+from ..smooth._misfit import warn_of_misfit
+from ..smooth._result import SmoothFit
+from ..smooth._scale import round_time, support_on, to_scale
 
 # %% auto #0
-__all__ = ['Search', 'checked_penalty', 'LogsplineFunctions', 'LogsplineFit', 'choice_facts', 'remarks', 'doubts', 'chosen_fit']
+__all__ = ['Search', 'checked_penalty', 'LogsplineFit', 'choice_facts', 'remarks', 'unfinished', 'doubts', 'chosen_fit']
 
 # %% ../../nbs/engine/logspline/result.ipynb #7c266879
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Search:
     delete: bool
     scale: str = "linear"
     cure: bool = False
+    stop: LogsplineStop = USUAL_STOP
 
     def scores(self) -> tuple[Array, Array]:
         """Each model's number of knots and its log-likelihood, which is NaN if it could not be fitted."""
@@ -70,37 +72,9 @@ def checked_penalty(penalty: Any, data: IntervalData) -> float:
         )
     return float(penalty)
 
-# %% ../../nbs/engine/logspline/result.ipynb #fd7b9c97
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LogsplineFunctions(SmoothFit):
-    """The functions of a logspline density, in the data's own unit of time."""
-
-    _search: Search
-    _table: LogsplineTable
-
-    def _scaled(self, t: Array) -> Array:
-        with np.errstate(over="ignore"):  # a time too large to scale is as good as infinite
-            return t / self._search.unit
-
-    def _model_logpdf(self, t: Array) -> Array:
-        return np.asarray(log_density(self._table, self._scaled(t)) - np.log(self._search.unit))
-
-    def _model_cumhazard(self, t: Array) -> Array:
-        return cumulative_hazard(self._table, self._scaled(t))
-
-    def _model_ppf(self, q: Array) -> Array:
-        return quantiles(self._table, q) * self._search.unit
-
-    def _model_tail(self) -> tuple[float, float]:
-        (last, end), unit = self._table.edges[-2:], self._search.unit
-        return (end * unit, np.inf) if end < np.inf else (last * unit, -self._table.s.taylor[1, -1] / unit)
-
-    def _model_mean(self) -> float:
-        return mean_of(self._table) * self._search.unit
-
 # %% ../../nbs/engine/logspline/result.ipynb #4efc5929
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LogsplineFit(LogsplineFunctions):
+class LogsplineFit(SmoothFit):
     """A density whose log is a natural cubic spline, as `fit_logspline` returns it.
 
     Attributes
@@ -126,11 +100,13 @@ class LogsplineFit(LogsplineFunctions):
     knots: Array
     penalty: float
     _given_penalty: float | None
+    _search: Search
+    _table: LogsplineTable
+
     _title: ClassVar[str] = "Logspline density"
     _remedy: ClassVar[str] = (
         "The knots may miss a sharp feature: raise `n_knots`, lower `penalty`, or use fit_npmle."
     )
-    _fit_npmle = staticmethod(fit_npmle)
 
     @property
     def path(self) -> pd.DataFrame:
@@ -151,6 +127,26 @@ class LogsplineFit(LogsplineFunctions):
             The cost of a parameter: 2 for AIC, and None for BIC.
         """
         return chosen_fit(self.data, self.support, self._search, penalty)
+
+    def _scaled(self, t: Array) -> Array:
+        with np.errstate(over="ignore"):  # a time too large to scale is as good as infinite
+            return t / self._search.unit
+
+    def _model_logpdf(self, t: Array) -> Array:
+        return np.asarray(log_density(self._table, self._scaled(t)) - np.log(self._search.unit))
+
+    def _model_cumhazard(self, t: Array) -> Array:
+        return cumulative_hazard(self._table, self._scaled(t))
+
+    def _model_ppf(self, q: Array) -> Array:
+        return quantiles(self._table, q) * self._search.unit
+
+    def _model_tail(self) -> tuple[float, float]:
+        (last, end), unit = self._table.edges[-2:], self._search.unit
+        return (end * unit, np.inf) if end < np.inf else (last * unit, -self._table.s.taylor[1, -1] / unit)
+
+    def _model_mean(self) -> float:
+        return mean_of(self._table) * self._search.unit
 
     def _facts(self) -> dict[str, str]:
         return super()._facts() | choice_facts(self)
@@ -189,6 +185,26 @@ def remarks(fit: LogsplineFit) -> list[str]:
     return notes
 
 # %% ../../nbs/engine/logspline/result.ipynb #f0d296ff
+def unfinished(fit: LogsplineFit) -> str:
+    """What to say if the chosen model has not converged, or a low `max_iter` has ruled out another."""
+    most = fit._search.stop.max_iter
+    cut_short = [
+        str(len(model.knots))
+        for model in fit._search.candidates
+        if not model.converged and len(model.logliks) >= most and most < USUAL_STOP.max_iter
+    ]
+    if not fit.converged:
+        remedy = "The likelihood may rise for ever towards a spike. Try fewer or other knots, or fit_npmle."
+        remedy = "Raise `max_iter`." if cut_short else remedy
+        return f"The logspline fit has not converged with {len(fit.knots)} knots. {remedy}"
+    if cut_short:
+        return (
+            f"The models with {', '.join(cut_short)} knots have not converged, and could not be chosen. "
+            "Raise `max_iter`."
+        )
+    return ""
+
+
 def doubts(fit: LogsplineFit) -> list[str]:
     """Reasons to think that the data do not determine the fit."""
     notes, data = [], fit.data
@@ -239,9 +255,8 @@ def chosen_fit(
         _search=search,
         _table=table,
     )
-    if not fit.converged:
-        cure = "The likelihood may rise for ever towards a spike. Try fewer or other knots, or fit_npmle."
-        warn(f"The logspline fit has not converged with {len(knots)} knots. {cure}", ConvergenceWarning)
+    if message := unfinished(fit):
+        warn(message, ConvergenceWarning)
     for doubt in filter(None, [*doubts(fit), short_follow_up(fit)]):
         warn(doubt, IdentifiabilityWarning)
     warn_of_misfit(fit)

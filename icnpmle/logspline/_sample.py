@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base._types import Array, Mask
 from ..data._intervals import IntervalData
-from ..estimates._smooth import distinct_rows
+from ..smooth._result import distinct_rows
 
 # %% ../../nbs/engine/logspline/sample.ipynb #77ae6349
 @dataclass(frozen=True, eq=False)

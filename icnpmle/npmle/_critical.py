@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..estimates._limits import checked_level
+from ..estimates._fit import checked_level
 from icnpmle.npmle._likelihood_ratio import (
     critical_factor,
     critical_value,

@@ -18,9 +18,8 @@ from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._staircase import Staircase
 from ._climb import certificate, climb, outcome, staircase_of, starting_masses
-from ._cutoff_result import CutoffFit
 from ._model import NPMLEModel, NPMLEPoint
-from ._result import next_entry, survivors_of, unidentified
+from ._result import CutoffPart, NPMLEFit, next_entry, survivors_of, unidentified
 from ._window_fit import climb_windows, window_doubt
 from ._windows import Windows
 from ..numerics._jumps import jumps_from_masses, masses_from_jumps
@@ -124,17 +123,17 @@ def one_sided(windows: Windows, method: str, start: Array | None, *stop: Any) ->
     estimate, doubt = curve(stairs.jumps), one_sided_doubt(windows, stairs)
     skipped = np.append(0, stairs.jumps[1:])
     can_skip = stairs.cut_first and masses_from_jumps(skipped)[stairs.left < far].any()
-    bounds = (
-        curve(np.where(stairs.unpassed, np.inf, stairs.jumps), sign),
-        curve(skipped if can_skip else stairs.jumps),
-    )
+    soon = curve(np.where(stairs.unpassed, np.inf, stairs.jumps), sign)  # in the windows' direction
+    late = curve(skipped if can_skip else stairs.jumps)
+    bounds = (soon, late) if sign > 0 else (late, soon)
     fields = outcome(monitor, method) | certificate(model, monitor.point)
-    return fields | {
-        "_whole": estimate,
-        "_bounds": anything(windows) if doubt and far < stairs.right[-1] else bounds[::sign],
-        "_doubt": f"{doubt} {flat_top(windows, model, monitor.point)}".strip(),
-        "_directed": whole if method == "auto" and fields["converged"] else None,
-    }
+    cutoffs = CutoffPart(
+        sign,
+        bounds=anything(windows) if doubt and far < stairs.right[-1] else bounds,
+        doubt=f"{doubt} {flat_top(windows, model, monitor.point)}".strip(),
+        directed=whole if method == "auto" and fields["converged"] else None,
+    )
+    return fields | {"_whole": estimate, "_cutoffs": cutoffs}
 
 
 def two_sided(windows: Windows, method: str, start: Array | None, *stop: Any) -> dict[str, Any]:
@@ -149,8 +148,7 @@ def two_sided(windows: Windows, method: str, start: Array | None, *stop: Any) ->
         "kkt": monitor.point.kkt,
         "_history": history | {"gap": np.full(len(monitor.rows), np.inf), "kkt": history["gap"]},
         "_whole": estimate,
-        "_bounds": anything(windows) if doubt else (soon, late),
-        "_doubt": doubt,
+        "_cutoffs": CutoffPart(0, anything(windows) if doubt else (soon, late), doubt),
     }
 
 # %% ../../nbs/engine/npmle/cutoff_fit.ipynb #ba45c069
@@ -161,7 +159,7 @@ def fit_with_cutoffs(
     start: Any,
     tol: float | None,
     max_iter: int | None,
-) -> CutoffFit:
+) -> NPMLEFit:
     """The NPMLE of rows with cutoffs; `span` is `given` and `given_by`."""
     for name, time in zip(("given", "given_by"), span, strict=True):
         if time is not None and not (is_number(time) and not np.isnan(time)):
@@ -174,5 +172,5 @@ def fit_with_cutoffs(
         _, high, alpha, _ = windows.intervals
         start = starting_masses(start, windows.time(high), alpha)
     fields = (one_sided if windows.direction else two_sided)(windows, method, start, tol, max_iter)
-    fields |= {"_tol": tol, "_direction": windows.direction, "_no_limits": no_limits(windows)}
-    return CutoffFit(data=data, given=given, given_by=given_by, **fields)
+    fields |= {"_tol": tol, "_no_limits": no_limits(windows)}
+    return NPMLEFit(data=data, given=given, given_by=given_by, **fields)

@@ -5,13 +5,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from ..base._checks import is_number, positive_number, whole_number
+from ..base._checks import checked_stop, is_number
 from ..base._errors import IdentifiabilityWarning, shown, warn
 from ..base._running import running
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data, refit
+from ..estimates._features import checked_data, features_of
+from ..estimates._fit import refit
 from ._climb import certificate, climb, outcome, staircase_of, starting_masses
 from ._cutoff_fit import fit_with_cutoffs
 from ._model import NPMLEModel
@@ -98,11 +97,9 @@ def fit_npmle(
     """
     if method not in ["auto", *PUBLISHED]:
         raise ValueError(f"`method` must be one of auto, {', '.join(PUBLISHED)}; not {method!r}.")
-    tol = None if tol is None else positive_number(tol, "tol")
-    max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
-    fit: NPMLEFit
-    cutoff = checked_data(data, honours_cutoff=True).cutoff
-    if cutoff is not None and (given_by is not None or np.isfinite(cutoff[data.weights > 0]).any()):
+    tol, max_iter = checked_stop(tol, max_iter)
+    cutoff = checked_data(data, "fit_npmle").cutoff
+    if cutoff is not None and (given_by is not None or "cutoff" in features_of(data)):
         fit = fit_with_cutoffs(data, method, (given, given_by), start, tol, max_iter)
     elif given_by is not None:
         raise ValueError(

@@ -11,21 +11,32 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..base._errors import shown
+from ..base._errors import DataError, shown
 from ..base._types import Array
-from ..data._display import Summary
-from ..estimates._handful import handful_notes
-from ..estimates._limits import checked_level
+from ..data._display import Summary, as_text, axes_or_new
+from icnpmle.estimates._drawing import (
+    STEP_KINDS,
+    axis_start,
+    check_kind,
+    draw_staircase,
+    finish_time_axis,
+    finished,
+)
+from ..estimates._fit import checked_level
+from ..estimates._follow_up import first_entry
+from ..estimates._handful import handful_notes, thin_end_notes
 from ..estimates._staircase import Staircase
-from ..estimates._steps import StepCurve, draw_steps, range_text, step_facts
-from ._limits import LimitRequest, draw_confidence, quantile_table, survival_table
+from ..estimates._steps import StepCurve, range_text, step_facts
+from ._limits import CutoffRequest, LimitRequest, draw_confidence, quantile_table, survival_table
+from ._windows import Windows
 from ..numerics._jumps import masses_from_jumps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['next_entry', 'survivors_of', 'unidentified', 'StepFit', 'ProfiledFit', 'ReportedFit', 'NPMLEFit']
+__all__ = ['LARGE_STUDY', 'DOUBTFUL_GAP', 'DOUBTFUL_KKT', 'next_entry', 'survivors_of', 'unidentified', 'CutoffPart', 'NPMLEFit',
+           'limit_request', 'npmle_facts', 'npmle_notes']
 
 # %% ../../nbs/engine/npmle/result.ipynb #146e9474
 def next_entry(entry: Array | None, time: float) -> float:
@@ -63,136 +74,24 @@ def unidentified(stairs: Staircase, entry: Array | None) -> str:
     )
     return f"{message}, yet others enter later.{again} Pass given={given} to estimate S(t | T > {given})."
 
-# %% ../../nbs/engine/npmle/result.ipynb #751d6065
+# %% ../../nbs/engine/npmle/result.ipynb #990f4aa3
+LARGE_STUDY = 20_000  # rows
+DOUBTFUL_GAP = 0.01
+DOUBTFUL_KKT = 1e-3
+
+
+@dataclass(frozen=True)
+class CutoffPart:
+    """What a fit to rows with cutoffs keeps beside its staircase."""
+
+    direction: int  # in which there is only delayed entry: 1, -1, or 0 for neither
+    bounds: tuple[Staircase, Staircase]
+    doubt: str
+    directed: Staircase | None = None  # the maximum on the cuts, from which to start a profile
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class StepFit(StepCurve):
-    """The NPMLE's staircase, and what a summary says of it."""
-
-    method: str
-    given: float | None
-    gap: float
-    kkt: float
-    _whole: Staircase  # before conditioning on `given`
-    _tol: float | None
-    _max_iter: int
-    given_by: float | None = None
-    _no_limits: str = ""  # why there are no confidence limits, if there are none
-
-    _title = "Nonparametric maximum likelihood estimate"
-
-    @property
-    def _entries(self) -> Array | None:
-        return None if self.data.entry is None else self.data.entry[self.data.weights > 0]
-
-    @property
-    def _stairs(self) -> Staircase:
-        return self._whole if self.given is None else survivors_of(self._whole, self.given, self._entries)
-
-    @property
-    def _condition(self) -> float:
-        """The time that everyone described by the curve has survived."""
-        entry = -np.inf if self._entries is None else self._entries.min()
-        return float(max(entry, -np.inf if self.given is None else self.given))
-
-    def _compact(self) -> Self:
-        """The fit without what bears on neither the curve nor its bounds."""
-        return replace(self, _whole=self._whole.compact())
-
-    def _solution(self) -> dict[str, str]:
-        masses = masses_from_jumps(self._stairs.jumps)
-        return {
-            "method": self.method,
-            "gap": f"{self.gap:.2g} (the maximum log-likelihood is at most this much higher)",
-            "Turnbull intervals": f"{len(masses):,}, of which {np.count_nonzero(masses):,} have mass",
-        }
-
-    def _unidentified(self) -> str:
-        return unidentified(self._stairs, self._entries)
-
-    def _handful(self) -> list[str]:
-        return handful_notes(self.data, self._stairs.right, self._stairs.jumps, has_given=True)
-
-    def _notes(self) -> list[str]:
-        notes = [doubt] if (doubt := self._unidentified()) else self._handful()
-        if self.converged and self.method != "auto" and self.gap > 0.01:
-            notes.append(
-                f"The stop rule was met, but the gap is {self.gap:.2g}: this may not be the maximum."
-            )
-        return notes
-
-# %% ../../nbs/engine/npmle/result.ipynb #e99fd5a9
-class ProfiledFit(StepFit):
-    """The NPMLE's confidence intervals."""
-
-    def _request(self, level: float, critical: str) -> LimitRequest:
-        start = self._whole if self.method == "auto" and self.converged else None
-        return LimitRequest(self, self._condition, start, level, critical)
-
-    def confint(self, t: ArrayLike, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
-        """Pointwise confidence intervals for the survival function, by profile likelihood.
-
-        Parameters
-        ----------
-        t : float or array_like
-            Times.
-        level : float
-            The confidence level.
-        critical : {"auto", "chi2"}
-            "auto" chooses the critical value from how the data were observed near each time. "chi2" takes
-            the chi-square quantile, which is wider than it need be when the visits are irregular.
-
-        Returns
-        -------
-        pandas.DataFrame
-            `lower`, `estimate` and `upper`, indexed by time. `attrs["critical_values"]` has each row's value.
-        """
-        return survival_table(self._request(level, critical), t)
-
-    def ppf_confint(self, q: ArrayLike = 0.5, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
-        """Confidence intervals for the median or other quantiles: the times whose `confint` allows 1 - q.
-
-        Parameters
-        ----------
-        q : float or array_like
-            Probabilities strictly between 0 and 1.
-        level, critical : float and str
-            As for `confint`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            `lower`, `estimate` and `upper`, indexed by q. A limit that the data do not set is infinite.
-            `attrs["critical_values"]` has the values at each row's two limits.
-        """
-        return quantile_table(self._request(level, critical), q)
-
-# %% ../../nbs/engine/npmle/result.ipynb #0fa4a94c
-class ReportedFit(ProfiledFit):
-    """The NPMLE's summary."""
-
-    @cached_property
-    def _median_limits(self) -> dict[tuple[float, str], str]:
-        return {}
-
-    def summary(self, *, level: float = 0.95, critical: str = "auto", limits: bool | None = None) -> Summary:
-        """Describe the data, the fit, its median and mean, and anything that a reader should be warned of.
-
-        Parameters
-        ----------
-        level, critical : float and str
-            As for `confint`.
-        limits : bool, optional
-            Whether to give the median's confidence limits. By default, only with up to 20,000 rows.
-        """
-        known, key = self._median_limits, (checked_level(level), critical)
-        if key not in known and (len(self.data) <= 20_000 if limits is None else limits):
-            low, _, high = self.ppf_confint(0.5, level, critical=critical).iloc[0]
-            known[key] = range_text(f"{low:.10g}", f"{high:.10g}")
-        line = {f"its {100 * level:g}% limits": known.get(key, "not computed; call ppf_confint()")}
-        return self._summary(self._solution() | step_facts(self, None if limits is False else line))
-
-# %% ../../nbs/engine/npmle/result.ipynb #c574aa98
-class NPMLEFit(ReportedFit):
+class NPMLEFit(StepCurve):
     """The nonparametric maximum likelihood estimate, as `fit_npmle` returns it.
 
     Attributes
@@ -222,6 +121,19 @@ class NPMLEFit(ReportedFit):
     1592.0 1932.0
     """
 
+    method: str
+    given: float | None
+    given_by: float | None = None
+    gap: float
+    kkt: float
+    _whole: Staircase  # before conditioning on `given`, unless there are cutoffs
+    _tol: float | None
+    _max_iter: int
+    _cutoffs: CutoffPart | None = None
+    _no_limits: str = ""  # why there are no confidence limits, if there are none
+
+    _title = "Nonparametric maximum likelihood estimate"
+
     @property
     def intervals(self) -> pd.DataFrame:
         """Every Turnbull interval: its `left` and `right` ends and its `mass`, which may be 0."""
@@ -230,16 +142,69 @@ class NPMLEFit(ReportedFit):
             {"left": stairs.left, "right": stairs.right, "mass": masses_from_jumps(stairs.jumps)}
         )
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the Turnbull intervals that have mass, with the survival `sf` just after each."""
-        table = self.intervals.assign(sf=np.exp(-self._stairs.jumps.cumsum()))
-        return table[table["mass"] > 0].reset_index(drop=True)
+    def confint(self, t: ArrayLike, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
+        """Pointwise confidence intervals for the survival function, by profile likelihood.
+
+        Parameters
+        ----------
+        t : float or array_like
+            Times.
+        level : float
+            The confidence level.
+        critical : {"auto", "chi2"}
+            "auto" chooses the critical value from how the data were observed near each time. "chi2" takes
+            the chi-square quantile, which is wider than it need be when the visits are irregular.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `lower`, `estimate` and `upper`, indexed by time. `attrs["critical_values"]` has each row's value.
+        """
+        return survival_table(limit_request(self, level, critical), t)
+
+    def ppf_confint(self, q: ArrayLike = 0.5, level: float = 0.95, *, critical: str = "auto") -> pd.DataFrame:
+        """Confidence intervals for the median or other quantiles: the times whose `confint` allows 1 - q.
+
+        Parameters
+        ----------
+        q : float or array_like
+            Probabilities strictly between 0 and 1.
+        level, critical : float and str
+            As for `confint`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `lower`, `estimate` and `upper`, indexed by q. A limit that the data do not set is infinite.
+            `attrs["critical_values"]` has the values at each row's two limits.
+        """
+        return quantile_table(limit_request(self, level, critical), q)
+
+    def summary(self, *, level: float = 0.95, critical: str = "auto", limits: bool | None = None) -> Summary:
+        """Describe the data, the fit, its median and mean, and anything that a reader should be warned of.
+
+        Parameters
+        ----------
+        level, critical : float and str
+            As for `confint`.
+        limits : bool, optional
+            Whether to give the median's confidence limits. By default, only with up to 20,000 rows.
+        """
+        key = checked_level(level), critical
+        if limits is False or self._no_limits:
+            return self._summary(npmle_facts(self, None))
+        known = self._median_limits
+        if key not in known and (limits or len(self.data) <= LARGE_STUDY):
+            low, _, high = self.ppf_confint(0.5, level, critical=critical).iloc[0]
+            known[key] = range_text(f"{low:.10g}", f"{high:.10g}")
+        line = {f"its {100 * level:g}% limits": known.get(key, "not computed; call ppf_confint()")}
+        return self._summary(npmle_facts(self, line))
 
     def plot(
         self,
         ax: Axes | None = None,
-        *,
         kind: str = "sf",
+        *,
         ci: bool = False,
         level: float = 0.95,
         critical: str = "auto",
@@ -254,7 +219,7 @@ class NPMLEFit(ReportedFit):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. The default is a new figure.
-        kind : {"sf", "cdf"}
+        kind : {"sf", "cdf", "cumhazard"}
             Which function.
         ci : bool
             Whether to shade pointwise confidence intervals.
@@ -267,8 +232,100 @@ class NPMLEFit(ReportedFit):
         **style
             Passed to `Axes.step`.
         """
-        request = self._request(level, critical) if ci else None
-        ax, origin, color = draw_steps(self, ax, kind, label, logx, at_risk, **style)
+        check_kind(kind, STEP_KINDS)
+        request = limit_request(self, level, critical) if ci else None
+        origin = axis_start(self.data, logx, self._condition)
+        ax = axes_or_new(ax)
+        name = None if label is None else as_text(label)
+        color = draw_staircase(ax, self._stairs, origin, kind, label=name, **style)
+        finish_time_axis(ax, self.data, logx=logx, at_risk=at_risk, label=label, color=color)
         if request:
             draw_confidence(ax, request, origin, kind, color)
-        return ax
+        return finished(ax, kind, legend=label is not None)
+
+    @property
+    def _entries(self) -> Array | None:
+        return None if self.data.entry is None else self.data.entry[self.data.weights > 0]
+
+    @property
+    def _stairs(self) -> Staircase:
+        if self.given is None or self._cutoffs:
+            return self._whole
+        return survivors_of(self._whole, self.given, self._entries)
+
+    @property
+    def _extremes(self) -> tuple[Staircase, Staircase]:
+        return self._cutoffs.bounds if self._cutoffs else super()._extremes
+
+    @property
+    def _condition(self) -> float:
+        """The time that everyone described by the curve has survived."""
+        return max(first_entry(self.data), -np.inf if self.given is None else self.given)
+
+    @cached_property
+    def _median_limits(self) -> dict[tuple[float, str], str]:
+        return {}
+
+    def _compact(self) -> Self:
+        """The fit without what bears on neither the curve nor its bounds."""
+        cutoffs = self._cutoffs
+        if cutoffs:
+            soon, late = cutoffs.bounds
+            cutoffs = replace(cutoffs, bounds=(soon.compact(), late.compact()), directed=None)
+        return replace(self, _whole=self._whole.compact(), _cutoffs=cutoffs)
+
+    def _unidentified(self) -> str:
+        return self._cutoffs.doubt if self._cutoffs else unidentified(self._stairs, self._entries)
+
+    def _notes(self) -> list[str]:
+        return npmle_notes(self)
+
+# %% ../../nbs/engine/npmle/result.ipynb #51bc52c6
+def limit_request(fit: NPMLEFit, level: float, critical: str) -> LimitRequest:
+    """What the profile likelihood needs to know of a fit."""
+    if fit._no_limits:
+        raise DataError(fit._no_limits)
+    if fit._cutoffs:
+        windows = Windows(fit.data, fit.given, fit.given_by)
+        return CutoffRequest(fit, fit._condition, fit._cutoffs.directed, level, critical, windows)
+    start = fit._whole if fit.method == "auto" and fit.converged else None
+    return LimitRequest(fit, fit._condition, start, level, critical)
+
+
+def npmle_facts(fit: NPMLEFit, limits: dict[str, str] | None) -> dict[str, str]:
+    """The lines of the summary, with the median's `limits` if there are any."""
+    masses = masses_from_jumps(fit._stairs.jumps)
+    facts = {
+        "method": fit.method,
+        "gap": f"{fit.gap:.2g} (the maximum log-likelihood is at most this much higher)",
+        "Turnbull intervals": f"{len(masses):,}, of which {np.count_nonzero(masses):,} have mass",
+    }
+    facts |= step_facts(fit, limits)
+    if not fit._cutoffs:
+        return facts
+    last = np.asarray(fit.data.cutoff)[fit.data.weights > 0].max()
+    until = last if fit.given_by is None else min(last, fit.given_by)
+    if until < np.inf:
+        event = f"an event by {shown(until)}" + (", the last cutoff" if until == last else "")
+        facts["conditional on"] = " and ".join(filter(None, [facts.get("conditional on"), event]))
+    if fit._cutoffs.direction == 0:
+        facts["gap"] = f"none is proven with both entries and cutoffs; the KKT error is {fit.kkt:.2g}"
+    return facts
+
+
+def npmle_notes(fit: NPMLEFit) -> list[str]:
+    """What a reader of the summary should be warned of."""
+    stairs = fit._stairs
+    direction = fit._cutoffs.direction if fit._cutoffs else 1
+    if doubt := fit._unidentified():
+        notes = [doubt]
+    elif direction > 0:
+        notes = handful_notes(fit.data, stairs.right, stairs.jumps, has_given=True)
+    else:
+        notes = thin_end_notes(fit.data, stairs.right, stairs.jumps, both_ends=direction == 0)
+    if fit.converged and fit.method != "auto":
+        if direction == 0 and fit.kkt > DOUBTFUL_KKT:
+            notes.append(f"The stop rule was met, but the KKT error is {fit.kkt:.2g}: this is no maximum.")
+        if direction != 0 and fit.gap > DOUBTFUL_GAP:
+            notes.append(f"The stop rule was met, but the gap is {fit.gap:.2g}: this may not be the maximum.")
+    return [*notes, fit._no_limits] if fit._no_limits else notes

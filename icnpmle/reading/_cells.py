@@ -2,8 +2,8 @@
 
 # %% auto #0
 __all__ = ['BLANK', 'MISSING', 'ERROR', 'INFINITY', 'NUMBER', 'YES', 'NO', 'Spellings', 'plain', 'as_number', 'readings',
-           'witnessed', 'settled_numbers', 'read_numbers', 'numeric_labels', 'joined_labels', 'read_labels', 'as_flag',
-           'read_flags']
+           'witnessed', 'settled_numbers', 'read_numbers', 'numeric_labels', 'joined_labels', 'read_labels', 'in_order',
+           'as_flag', 'read_flags']
 
 # %% ../../nbs/engine/reading/cells.ipynb #1fc3fba5
 import re
@@ -19,6 +19,7 @@ import pandas as pd
 from ..base._checks import numbers, reads_as_number
 from ..base._errors import DataError, DataWarning, refuse, shown, warn
 from ..base._types import Array, Index, Mask
+from ..data._columns import distinct, is_factor
 from ._names import COUNTS
 
 # %% ../../nbs/engine/reading/cells.ipynb #f3c4abea
@@ -198,9 +199,20 @@ def read_labels(
         found = [None if absent(cell) else cell for cell in found]
     if not exact:
         found = joined_labels(column, numeric_labels(found) if untyped else found)
-    codes, distinct = pd.factorize(np.fromiter(found, object))
-    kinds = pd.CategoricalDtype(pd.Index(distinct, dtype=object, tupleize_cols=False))
+    codes, levels = pd.factorize(np.fromiter(found, object))
+    kinds = pd.CategoricalDtype(pd.Index(levels, dtype=object, tupleize_cols=False))
     return pd.Categorical.from_codes(codes[column.codes], dtype=kinds)
+
+
+def in_order(labels: pd.Categorical, column: Any) -> pd.Categorical:
+    """The `labels` with their levels in the order of `column` if that is a factor, and otherwise sorted."""
+    levels = labels.categories
+    if is_factor(column):
+        ranks = pd.Series(pd.Categorical(column).codes).groupby(labels.codes).min().drop(-1, errors="ignore")
+        order = list(levels[ranks.sort_values().index])
+    else:
+        order = distinct(levels.to_numpy())
+    return labels.set_categories(pd.Index(order, dtype=object, tupleize_cols=False))
 
 # %% ../../nbs/engine/reading/cells.ipynb #553537e1
 YES = {"true", "t", "yes", "y", "positive", "pos", "+", "event"}

@@ -3,11 +3,9 @@
 # %% ../../nbs/engine/reading/frames.ipynb #f4b5038e
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from datetime import date, timedelta
+from collections.abc import Hashable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..base._errors import DataError
@@ -18,7 +16,7 @@ from ._rows import interpret
 from ._tables import SAMPLE, Table, needed_columns
 
 # %% auto #0
-__all__ = ['as_frame', 'as_noted', 'frame_table', 'holds_intervals', 'from_frame']
+__all__ = ['as_frame', 'as_noted', 'frame_table', 'holds_intervals', 'read_frame']
 
 # %% ../../nbs/engine/reading/frames.ipynb #e90c81e6
 def as_frame(table: Any) -> pd.DataFrame:
@@ -69,49 +67,9 @@ def holds_intervals(column: Any) -> bool:
     """Whether a column is of pandas intervals, as they are or as categories."""
     return isinstance(getattr(column.dtype, "categories", column).dtype, pd.IntervalDtype)
 
-# %% ../../nbs/engine/reading/frames.ipynb #8acca142
-def from_frame(
-    frame: Any,
-    *,
-    left: Hashable | None = None,
-    right: Hashable | None = None,
-    entry: Hashable | None = None,
-    cause: Hashable | None = None,
-    weights: Hashable | None = None,
-    group: Hashable | None = None,
-    interval: Hashable | None = None,
-    subject: Hashable | None = None,
-    time: Hashable | None = None,
-    status: Hashable | None = None,
-    event: Hashable | None = None,
-    detected: Hashable | None = None,
-    nondetect: Hashable | None = None,
-    positive: Hashable | None = None,
-    cumulative: Hashable | None = None,
-    total: Hashable | None = None,
-    cutoff: Hashable | None = None,
-    covariates: Sequence[Hashable] | None = None,
-    closed: str | None = None,
-    missing: Any = None,
-    decimal: str | None = None,
-    origin: str | date | np.datetime64 | None = None,
-    unit: str | timedelta | np.timedelta64 | None = None,
-    dayfirst: bool | None = None,
-    exact_labels: bool = False,
-) -> IntervalData:
-    """Make `IntervalData` from a DataFrame, by the rules of `read_data`.
-
-    Parameters
-    ----------
-    frame : pandas.DataFrame, polars.DataFrame or pyarrow.Table
-        A row for each subject, set of like subjects, or visit. Messages count its rows from 0.
-    left, right, entry, cause, weights, group, interval, subject, time, status, event : optional
-        The name of the column for each role, or False for none. By default a usual name is looked for.
-    detected, nondetect, positive, cumulative, total, cutoff, covariates : optional
-        As for `read_data`. Covariates keep their types.
-    closed, missing, decimal, origin, unit, dayfirst, exact_labels : optional
-        As for `read_data`.
-    """
-    asked = dict(locals())
-    asked = as_noted(table := as_frame(frame), asked)
+# %% ../../nbs/engine/reading/frames.ipynb #56a62faa
+def read_frame(frame: Any, asked: dict[str, Any]) -> IntervalData:
+    """`IntervalData.from_frame`, whose arguments by name are `asked`."""
+    table = as_frame(frame)
+    asked = as_noted(table, asked)
     return interpret(frame_table(table, asked), asked)

@@ -19,7 +19,7 @@ from ..base._types import Mask
 from ..data._closed import BRACKETS, convention
 from ..data._intervals import IntervalData
 from ..data._layouts import from_current_status, from_right_censored, from_visits
-from ._cells import BLANK, Spellings, plain, read_flags, read_labels
+from ._cells import BLANK, Spellings, in_order, plain, read_flags, read_labels
 from ._counts import Rows, from_positives, from_running_totals, taken
 from ._covariates import read_covariates
 from ._dates import read_times, sentinels
@@ -208,6 +208,8 @@ def layout_rows(table: Table, asked: Asked, source: Source) -> Rows:
         check_weights(rows["weights"], table.names["weights"])
     for role in {"subject", "group"} & columns.keys():
         rows[role] = read_labels(Spellings.of(columns[role], role), exact=exact, untyped=table.untyped)
+    if "group" in rows:
+        rows["group"] = in_order(rows["group"], None if table.untyped else columns["group"])
     if (covariates := read_covariates(table, asked)) is not None:
         rows["covariates"] = covariates
     if rows.keys() & {"positive", "cumulative"}:
@@ -236,5 +238,5 @@ def interpret(table: Table, asked: Asked, about: str | None = None) -> IntervalD
         origin = table.names.get("origin", asked.get("origin"))
         facts["times"] = unit if isinstance(unit, str) else f"in units of {unit}"
         facts["times"] += "" if origin is None else f" since {origin}"
-    vars(data)["_source"] = facts | source.facts | ({"read from": about} if about else {})
+    data._note_source(facts | source.facts | ({"read from": about} if about else {}))
     return data

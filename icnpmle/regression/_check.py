@@ -13,7 +13,7 @@ from ..base._errors import DataError, collected_warnings, warn
 from ..base._types import Array, Index
 from ..data._display import Summarised, Summary, axes_or_new, count_rows
 from ..data._intervals import IntervalData
-from ..estimates._smooth import finished
+from ..estimates._drawing import finished
 from ..npmle._fit import fit_npmle
 from ._curve import RegressionBaseline
 from ._likelihood import subject_hazard

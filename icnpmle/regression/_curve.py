@@ -7,13 +7,20 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ..base._errors import shown
 from ..base._types import Array
+from ..data._display import as_text, axes_or_new
+from icnpmle.estimates._drawing import (
+    STEP_KINDS,
+    axis_start,
+    check_kind,
+    draw_staircase,
+    finish_time_axis,
+    finished,
+)
 from ..estimates._staircase import Staircase
-from ..estimates._steps import StepCurve, draw_steps, step_facts
-from ..numerics._jumps import masses_from_jumps
+from ..estimates._steps import StepCurve, step_facts
 from ..numerics._turnbull_intervals import TurnbullIntervals
 from ._likelihood import subject_hazard
 from ._problem import RegressionPoint
@@ -22,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['RegressionBaseline', 'log_staircase', 'RegressionCurve']
+__all__ = ['RegressionBaseline', 'log_staircase', 'RegressionCurve', 'legend_text']
 
 # %% ../../nbs/engine/regression/curve.ipynb #671c3006
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ def log_staircase(point: RegressionPoint, found: TurnbullIntervals, offset: int)
     keep = (logs > -np.inf) | (unpassed := problem.unpassed[nodes])
     return Staircase(found.left[keep], found.right[keep], found.left_closed[keep], logs[keep], unpassed[keep])
 
-# %% ../../nbs/engine/regression/curve.ipynb #aa3e533c
+# %% ../../nbs/engine/regression/curve.ipynb #51981356
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionCurve(StepCurve):
     """One subject's curve, as `RegressionFit.predict` returns it.
@@ -86,21 +93,50 @@ class RegressionCurve(StepCurve):
         values = [f"{name} = {shown(value)}" for name, value in self.covariates.items()]
         return {"for": ", ".join(values) or "anyone"} | step_facts(self)
 
-    def to_frame(self) -> pd.DataFrame:
-        """Return the intervals that have mass, with the survival `sf` just after each."""
-        stairs = self._stairs
-        table = pd.DataFrame({"left": stairs.left, "right": stairs.right})
-        table = table.assign(mass=masses_from_jumps(stairs.jumps), sf=np.exp(-stairs.jumps.cumsum()))
-        return table[table["mass"] > 0].reset_index(drop=True)
-
     def plot(
         self,
         ax: Axes | None = None,
-        *,
         kind: str = "sf",
+        *,
+        ci: bool = False,
         label: object = None,
         logx: bool = False,
+        at_risk: bool = False,
         **style: Any,
     ) -> Axes:
-        """Draw "sf" or "cdf" as `NPMLEFit.plot` does, and return the Axes."""
-        return draw_steps(self, ax, kind, label, logx, False, **style)[0]
+        """Draw the curve, with a hatched box wherever it is not unique, and return the Axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        kind : {"sf", "cdf", "cumhazard"}
+            Which function.
+        ci : bool
+            Must be False: a predicted curve has no confidence limits.
+        label : str, optional
+            The curve's name in the legend. The default is the subject's covariates.
+        logx, at_risk : bool
+            Whether the time axis is logarithmic, and whether the number under observation in the whole
+            study is beneath it.
+        **style
+            Passed to `Axes.step`.
+        """
+        check_kind(kind, STEP_KINDS)
+        if ci:
+            raise ValueError("A predicted curve has no confidence limits. Pass ci=False.")
+        origin = axis_start(self.data, logx, self._condition)
+        ax = axes_or_new(ax)
+        name = legend_text(self.covariates) if label is None else label
+        draw_staircase(ax, self._stairs, origin, kind, label=as_text(name), **style)
+        finish_time_axis(ax, self.data, logx=logx, at_risk=at_risk, label="all subjects")
+        return finished(ax, kind, legend=name != "")
+
+
+def legend_text(covariates: dict[str, Any]) -> str:
+    """A subject's values, briefly, and three to a line."""
+    values = [
+        f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in covariates.items()
+    ]
+    return ",\n".join(", ".join(values[k : k + 3]) for k in range(0, len(values), 3))

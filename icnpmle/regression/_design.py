@@ -17,6 +17,7 @@ import pandas as pd
 from ..base._checks import reads_as_number
 from ..base._errors import DataError, DataWarning, Places, located, refuse, shown, warn
 from ..base._types import Array
+from ..data._columns import as_factor
 from ..data._intervals import IntervalData
 
 # %% ../../nbs/engine/regression/design.ipynb #4874a349
@@ -25,7 +26,7 @@ def known_columns(data: IntervalData) -> pd.DataFrame:
     table = pd.DataFrame(index=range(len(data))) if data._covariates is None else data._covariates
     if data.group is None or "group" in table:
         return table
-    return table.assign(group=pd.Categorical(data.group))
+    return table.assign(group=as_factor(data.group, data._group_order))
 
 
 def require_columns(names: Iterable[str], table: pd.DataFrame) -> None:

@@ -13,7 +13,8 @@ from ..base._errors import Caught, ConvergenceWarning, DataError, Identifiabilit
 from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._fit import checked_data, refit
+from ..estimates._features import checked_data
+from ..estimates._fit import refit
 from ._columns import as_names, coded_rows
 from ._curve import RegressionBaseline
 from ._design import RegressionDesign, doubt_text, known_columns
@@ -181,13 +182,11 @@ def fit_regression(
     """
     if model not in ("hazards", "odds"):
         raise ValueError(f"`model` must be 'hazards' or 'odds', not {model!r}.")
-    data, strata = as_names(checked_data(data), strata, "strata")
+    data, strata = as_names(checked_data(data, "fit_regression"), strata, "strata")
     data, cluster = as_names(data, cluster, "cluster")
     tol = 1e-12 * data.weights.sum() if tol is None else positive_number(tol, "tol")
     settings = {"formula": formula, "model": model, "strata": strata, "cluster": cluster}
     settings |= {"_tol": tol, "_max_iter": whole_number(max_iter, "max_iter")}
     design = RegressionDesign(formula, data, strata + cluster)
     doubt_text(design.table.drop(columns=list(design.wrapped)))
-    fit = estimated(data, design.first_matrix, design.names, **settings)
-    vars(fit)["_design"] = design
-    return fit
+    return estimated(data, design.first_matrix, design.names, _built_design=design, **settings)

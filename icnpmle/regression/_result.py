@@ -4,9 +4,8 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,8 +18,7 @@ from ..base._running import running
 from ..base._types import Array
 from ..data._covariates import as_table
 from ..data._display import COLORS, Summary, as_text, axes_or_new
-from ..estimates._fit import Fit
-from ..estimates._limits import checked_level
+from ..estimates._fit import Fit, checked_level
 from ._check import RegressionCheck, group_curves, grouped
 from ._columns import as_names, coded_rows
 from ._curve import RegressionBaseline, RegressionCurve
@@ -31,12 +29,30 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Coefficients', 'TestedCoefficients', 'draw_forest', 'subjects_table', 'PredictingCoefficients', 'RegressionFit']
+__all__ = ['RegressionFit', 'subjects_table', 'predicted_curve', 'draw_forest']
 
-# %% ../../nbs/engine/regression/result.ipynb #fcab9e2a
+# %% ../../nbs/engine/regression/result.ipynb #25f440eb
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Coefficients(Fit):
-    """A regression's coefficients and their errors."""
+class RegressionFit(Fit):
+    """A proportional hazards or odds model, as `fit_regression` returns it.
+
+    Attributes
+    ----------
+    loglik : float
+        The full log-likelihood, on the scale of the NPMLE's.
+    converged, n_iter, history
+        Whether the stop rule was met, and when; and each step's `loglik`, `promise` of gain, and `seconds`.
+    data, formula, model
+        As passed to `fit_regression`.
+    strata, cluster : tuple of str
+        The names of the columns that define them.
+
+    Examples
+    --------
+    >>> fit = ic.fit_regression(ic.simulate.regression(300, rng=1), "z1 + z2")
+    >>> fit.coef.round(2).to_dict()
+    {'z1': 0.25, 'z2': -0.48}
+    """
 
     formula: str
     model: str
@@ -51,15 +67,10 @@ class Coefficients(Fit):
     _cautions: tuple[str, ...]
     _tol: float
     _max_iter: int
+    _built_design: RegressionDesign | None = field(default=None, metadata={"stored": False})
+
     _title = "Semiparametric regression"
     _pools = ("cause",)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_design", "_tests")}
-
-    @cached_property
-    def _design(self) -> RegressionDesign:
-        return RegressionDesign(self.formula, self.data, self.strata + self.cluster)
 
     @property
     def coef(self) -> pd.Series:
@@ -89,19 +100,6 @@ class Coefficients(Fit):
         table = {"coef": self._coef, "se": self._se, "ratio": ratio, "lower": lower, "upper": upper}
         return pd.DataFrame(table | {"z": z, "p": 2 * ndtr(-np.abs(z))}, self.coef.index)
 
-# %% ../../nbs/engine/regression/result.ipynb #b9be98b4
-class TestedCoefficients(Coefficients):
-    """A regression's tests, summary and plot."""
-
-    @cached_property
-    @running("likelihood ratio tests")
-    def _tests(self) -> pd.DataFrame:
-        design = self._design
-        if self.cluster:
-            return term_table(design, wald(self.to_frame()["z"].to_numpy(), self._correlation))
-        setting = RegressionSetting(self.data, design.first_matrix, design.names, self.model, self.strata)
-        return term_table(design, likelihood_ratio(setting, self.loglik, self._tol, self._max_iter))
-
     def term_tests(self) -> pd.DataFrame:
         """Test each term of the formula, after all others that do not contain it.
 
@@ -115,16 +113,6 @@ class TestedCoefficients(Coefficients):
             raise ValueError("The fit has not converged, so its terms cannot be tested.")
         return self._tests.copy()
 
-    def _facts(self) -> dict[str, str]:
-        facts = {"model": f"proportional {self.model}: {self.formula}"}
-        if self.strata:
-            facts["strata"] = f"{len(self._baselines):,}, by {', '.join(self.strata)}"
-        sandwich = f"sandwich, for {self._n_clusters:,} clusters by {', '.join(self.cluster)}"
-        return facts | {"standard errors": sandwich if self.cluster else "from the profile likelihood"}
-
-    def _notes(self) -> list[str]:
-        return list(self._cautions)
-
     def summary(self, level: float = 0.95) -> Summary:
         """Describe the fit, with the tables of `to_frame` and `term_tests`."""
         ratios = "Hazard ratios" if self.model == "hazards" else "Odds ratios"
@@ -133,57 +121,10 @@ class TestedCoefficients(Coefficients):
         }
         if self.converged:
             tables["Wald tests" if self.cluster else "Likelihood ratio tests"] = self._tests
-        head, digits = super().summary(), "{:.4g}".format
-        text, html = str(head), head._html
-        for title, table in tables.items():
-            if len(table := table.rename_axis(None)):
-                text += f"\n\n{title}\n{table.to_string(float_format=digits)}"
-                html += (
-                    f"<p>{escape(title)}</p>{table.to_html(float_format=digits, classes='tex2jax_ignore')}"
-                )
-        summary = Summary(text)
-        summary._html = html
-        return summary
-
-# %% ../../nbs/engine/regression/result.ipynb #2139d653
-def draw_forest(ax: Axes, table: pd.DataFrame, **style: Any) -> None:
-    """A dot and a line for each ratio, on a log scale. An arrow marks a limit that is off the scale."""
-    from matplotlib.cbook import normalize_kwargs
-    from matplotlib.lines import Line2D
-    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-
-    values, y = table[["lower", "ratio", "upper"]].to_numpy(), np.arange(len(table))
-    known = values[np.isfinite(table["se"])].clip(1e-12, 1e12)
-    low, high = known.min(initial=1), known.max(initial=1)
-    pad = (high / low) ** 0.08 if high > low else 10
-    lower, ratio, upper = values.clip(low / pad, high * pad).T
-    ax.axvline(1, color="0.6", lw=1)
-    style = {"marker": "o", "linestyle": "", "color": COLORS[0]} | normalize_kwargs(style, Line2D)
-    (dots,) = ax.plot(ratio, y, **style)
-    ax.hlines(y, lower, upper, dots.get_color())
-    for end, beyond, arrow in ((lower, lower < low, "<"), (upper, upper > high, ">")):
-        ax.plot(end[beyond], y[beyond], arrow, color=dots.get_color())
-    ax.set(xscale="log", ylim=(len(y) - 0.4, -0.6))
-    ax.set_yticks(y, [as_text(name) for name in table.index])
-    if high / low < 1000:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    if high / low < 2.5:
-        ax.xaxis.set_major_locator(MaxNLocator(6))
-
-# %% ../../nbs/engine/regression/result.ipynb #8bb11744
-def subjects_table(covariates: Any) -> pd.DataFrame:
-    """A table of subjects, of which a dict or a Series of single values is one."""
-    if isinstance(covariates, pd.Series):
-        covariates = covariates.to_dict()
-    if isinstance(covariates, Mapping) and not any(np.ndim(value) for value in covariates.values()):
-        covariates = pd.DataFrame([covariates], index=[0])
-    return as_table(covariates)
-
-
-class PredictingCoefficients(TestedCoefficients):
-    """A regression's curves."""
+        parts = [
+            Summary.of_table(title, table.rename_axis(None)) for title, table in tables.items() if len(table)
+        ]
+        return Summary.joined([super().summary(), *parts])
 
     def predict(self, covariates: Any, *, given: float | None = None) -> Any:
         """The survival curve of a subject.
@@ -199,55 +140,14 @@ class PredictingCoefficients(TestedCoefficients):
         -------
         RegressionCurve, or a list of them for several subjects
         """
-        table, curves = subjects_table(covariates), []
+        table = subjects_table(covariates)
         if absent := [name for name in self.strata if name not in table]:
             raise DataError(f"`covariates` has no value for `{absent[0]}`, which chooses the stratum.")
-        X, used = self._design.matrix(table), list(dict.fromkeys([*self._design.used, *self.strata]))
-        common = {name: getattr(self, name) for name in ("data", "loglik", "converged", "n_iter", "_history")}
-        for x, values in zip(X, table[used].to_dict("records") if used else [{}] * len(X), strict=True):
-            if (
-                baseline := self._baselines.get(label := tuple(values[name] for name in self.strata))
-            ) is None:
-                where = ", ".join(
-                    f"`{name}` = {shown(x)}" for name, x in zip(self.strata, label, strict=True)
-                )
-                raise DataError(f"The fit has not seen the stratum with {where}.")
-            stairs, start = (
-                baseline.stairs((x - baseline.centre) @ self._coef, self.model),
-                baseline.first_entry,
-            )
-            if given is not None:
-                if not (is_number(given) and given < stairs.right[-1]):
-                    last = shown(stairs.right[-1])
-                    raise ValueError(
-                        f"`given` must be a time before {last}, where the curve ends; not {given!r}."
-                    )
-                stairs, start = stairs.after(given), max(start, float(given))
-            known = {str(name): value for name, value in values.items()}
-            curves.append(RegressionCurve(covariates=known, _stairs=stairs, _condition=start, **common))
+        X = self._design.matrix(table)
+        used = list(dict.fromkeys([*self._design.used, *self.strata]))
+        subjects = table[used].to_dict("records") if used else [{}] * len(X)
+        curves = [predicted_curve(self, x, values, given) for x, values in zip(X, subjects, strict=True)]
         return curves[0] if len(curves) == 1 else curves
-
-# %% ../../nbs/engine/regression/result.ipynb #572fd057
-class RegressionFit(PredictingCoefficients):
-    """A proportional hazards or odds model, as `fit_regression` returns it.
-
-    Attributes
-    ----------
-    loglik : float
-        The full log-likelihood, on the scale of the NPMLE's.
-    converged, n_iter, history
-        Whether the stop rule was met, and when; and each step's `loglik`, `promise` of gain, and `seconds`.
-    data, formula, model
-        As passed to `fit_regression`.
-    strata, cluster : tuple of str
-        The names of the columns that define them.
-
-    Examples
-    --------
-    >>> fit = ic.fit_regression(ic.simulate.regression(300, rng=1), "z1 + z2")
-    >>> fit.coef.round(2).to_dict()
-    {'z1': 0.25, 'z2': -0.48}
-    """
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
         """Draw a forest plot of the ratios and their limits, and return the Axes. `style` is for the dots."""
@@ -287,3 +187,84 @@ class RegressionFit(PredictingCoefficients):
             part, subjects = self.data._with(rows[codes == k]), (stratum[codes == k], score[codes == k])
             groups[label] = group_curves(part, label, given, baselines, *subjects, self.model)
         return RegressionCheck(self.model, groups)
+
+    @cached_property
+    def _design(self) -> RegressionDesign:
+        return self._built_design or RegressionDesign(self.formula, self.data, self.strata + self.cluster)
+
+    @cached_property
+    @running("likelihood ratio tests")
+    def _tests(self) -> pd.DataFrame:
+        design = self._design
+        if self.cluster:
+            return term_table(design, wald(self.to_frame()["z"].to_numpy(), self._correlation))
+        setting = RegressionSetting(self.data, design.first_matrix, design.names, self.model, self.strata)
+        return term_table(design, likelihood_ratio(setting, self.loglik, self._tol, self._max_iter))
+
+    def _facts(self) -> dict[str, str]:
+        facts = {"model": f"proportional {self.model}: {self.formula}"}
+        if self.strata:
+            facts["strata"] = f"{len(self._baselines):,}, by {', '.join(self.strata)}"
+        sandwich = f"sandwich, for {self._n_clusters:,} clusters by {', '.join(self.cluster)}"
+        return facts | {"standard errors": sandwich if self.cluster else "from the profile likelihood"}
+
+    def _notes(self) -> list[str]:
+        return list(self._cautions)
+
+# %% ../../nbs/engine/regression/result.ipynb #1672001a
+def subjects_table(covariates: Any) -> pd.DataFrame:
+    """A table of subjects, of which a dict or a Series of single values is one."""
+    if isinstance(covariates, pd.Series):
+        covariates = covariates.to_dict()
+    if isinstance(covariates, Mapping) and not any(np.ndim(value) for value in covariates.values()):
+        covariates = pd.DataFrame([covariates], index=[0])
+    return as_table(covariates)
+
+
+def predicted_curve(
+    fit: RegressionFit, x: Array, values: dict[Hashable, Any], given: float | None
+) -> RegressionCurve:
+    """The curve of the subject who has these `values`, and the row `x` of the design matrix."""
+    label = tuple(values[name] for name in fit.strata)
+    if label not in fit._baselines:
+        where = ", ".join(f"`{name}` = {shown(values[name])}" for name in fit.strata)
+        raise DataError(f"The fit has not seen the stratum with {where}.")
+    baseline = fit._baselines[label]
+    stairs = baseline.stairs(float((x - baseline.centre) @ fit._coef), fit.model)
+    start = baseline.first_entry
+    if given is not None:
+        if not (is_number(given) and given < stairs.right[-1]):
+            last = shown(stairs.right[-1])
+            raise ValueError(f"`given` must be a time before {last}, where the curve ends; not {given!r}.")
+        stairs = stairs.after(given)
+        start = max(start, float(given))
+    common = {name: getattr(fit, name) for name in ("data", "loglik", "converged", "n_iter", "_history")}
+    covariates = {str(name): value for name, value in values.items()}
+    return RegressionCurve(covariates=covariates, _stairs=stairs, _condition=start, **common)
+
+# %% ../../nbs/engine/regression/result.ipynb #2139d653
+def draw_forest(ax: Axes, table: pd.DataFrame, **style: Any) -> None:
+    """A dot and a line for each ratio, on a log scale. An arrow marks a limit that is off the scale."""
+    from matplotlib.cbook import normalize_kwargs
+    from matplotlib.lines import Line2D
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    values, y = table[["lower", "ratio", "upper"]].to_numpy(), np.arange(len(table))
+    known = values[np.isfinite(table["se"])].clip(1e-12, 1e12)
+    low, high = known.min(initial=1), known.max(initial=1)
+    pad = (high / low) ** 0.08 if high > low else 10
+    lower, ratio, upper = values.clip(low / pad, high * pad).T
+    ax.axvline(1, color="0.6", lw=1)
+    style = {"marker": "o", "linestyle": "", "color": COLORS[0]} | normalize_kwargs(style, Line2D)
+    (dots,) = ax.plot(ratio, y, **style)
+    ax.hlines(y, lower, upper, dots.get_color())
+    for end, beyond, arrow in ((lower, lower < low, "<"), (upper, upper > high, ">")):
+        ax.plot(end[beyond], y[beyond], arrow, color=dots.get_color())
+    ax.set(xscale="log", ylim=(len(y) - 0.4, -0.6))
+    ax.set_yticks(y, [as_text(name) for name in table.index])
+    if high / low < 1000:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    if high / low < 2.5:
+        ax.xaxis.set_major_locator(MaxNLocator(6))

@@ -16,7 +16,7 @@ from matplotlib_inline.backend_inline import set_matplotlib_formats
 from ..base._types import Array
 from ..data._display import COLORS, styled, time_range
 from ..data._intervals import IntervalData
-from ..estimates._staircase import draw_masses, plot_origin
+from ..estimates._drawing import draw_masses, plot_origin
 from ._claims import is_live
 from ._matrices import Matrices
 

@@ -14,7 +14,7 @@ import matplotlib.pyplot as plt
 from IPython.display import Image
 from matplotlib.figure import Figure
 
-from ..estimates._misfit import unchecked
+from ..smooth._misfit import unchecked
 from ._claims import explained, is_live
 
 # %% ../../nbs/engine/teaching/widgets.ipynb #0e03f642
