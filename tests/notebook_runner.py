@@ -1,9 +1,10 @@
-"""Run a notebook in a process of its own, and then try a chapter's widgets as a student would."""
+"""Run a notebook in a process of its own, see that it runs its own functions, and try its widgets."""
 
 import ast
 import json
 import multiprocessing
 import os
+import re
 import sys
 
 LOADED_ONCE = ["execnb.shell", "icnpmle.teaching._widgets", "scipy.stats", "notebook_runner"]
@@ -59,9 +60,33 @@ def run_notebook(path):
     _widgets.control_panel = recorded
     os.chdir(path.parent)
     shell = CaptureShell(path)
-    shell.run_all(read_nb(path), exc_stop=True)
+    notebook, unrun = read_nb(path), set()
+    for cell in notebook.cells:
+        if cell.cell_type == "code" and re.search(r"^#\| *export", cell.source, re.M):
+            cell["source"] = reporting_calls(cell.source, unrun)
+    shell.user_ns["_has_run"] = unrun.discard
+    shell.run_all(notebook, exc_stop=True)
+    assert not unrun, f"never run by this notebook's own checks: {', '.join(sorted(unrun))}"
     if path.parent.name == "book" and path.name[0].isdigit():
         try_widgets(widgets, shell.user_ns, functions_on_show(path), _widgets.attempted)
+
+
+def reporting_calls(source, names):
+    """The cell, in which each function and method reports that it has run. Their names go into `names`.
+
+    A check that calls the package would try the last export, and pass whatever the cell now says.
+    """
+    tree = ast.parse(source)
+    classes = [node for node in tree.body if isinstance(node, ast.ClassDef)]
+    for owner in [tree, *classes]:
+        for node in owner.body:
+            if isinstance(node, ast.FunctionDef):
+                start = int(ast.get_docstring(node) is not None)
+                if all(ast.unparse(line) == "..." for line in node.body[start:]):
+                    continue  # abstract
+                names.add(name := node.name if owner is tree else f"{owner.name}.{node.name}")
+                node.body.insert(start, ast.parse(f"_has_run({name!r})").body[0])
+    return ast.unparse(tree)
 
 
 def functions_on_show(path):

@@ -13,7 +13,7 @@ import icnpmle as ic
 from icnpmle.cli._commands import main
 from icnpmle.competing_risks import _limits
 from icnpmle.competing_risks._cohort import cohort_cells, cohort_problem
-from icnpmle.competing_risks._cohort_newton import hazard_guess, hazard_path
+from icnpmle.competing_risks._cohort_newton import climb_hazards
 from icnpmle.competing_risks._unknowns import tally
 
 inf = np.inf
@@ -100,7 +100,7 @@ def test_one_cause_is_the_npmle(seed):
     assert_allclose(fit.cif(GRID, 1), npmle.cdf(GRID), atol=1e-8)
     assert_allclose(fit.sf_bounds(GRID)[0], npmle.sf_bounds(GRID)[0], atol=1e-8)
     counts = tally(data, masked=True)
-    *_, (point, _) = hazard_path(hazard_guess(cohort_problem(cohort_cells(counts), counts)), 1e-10)
+    point = climb_hazards(cohort_problem(cohort_cells(counts), counts), 1e-10, 500).point
     assert point.loglik == pytest.approx(npmle.loglik, abs=1e-8)
     limits, expected = fit.confint([2, 3.5, 5, 7], 1), npmle.confint([2, 3.5, 5, 7], critical="chi2")
     assert_allclose(limits[["lower", "upper"]], 1 - expected[["upper", "lower"]], atol=1e-3)

@@ -11,11 +11,12 @@ from scipy.linalg import LinAlgError
 from scipy.optimize import minimize
 
 import icnpmle as ic
-from icnpmle.competing_risks import _newton, _quadratic
+from icnpmle.competing_risks import _likelihood
 from icnpmle.competing_risks._icm import competing_icm
 from icnpmle.competing_risks._objective import CompetingObjective
 from icnpmle.competing_risks._unknowns import tally, uniqueness_cells
 from icnpmle.estimates._fit import refit
+from icnpmle.numerics import _newton
 
 inf = np.inf
 each_method = pytest.mark.parametrize("method", ["auto", "icm"])
@@ -228,7 +229,8 @@ def test_a_failed_factorisation_is_survived(monkeypatch):
 
     data = ic.simulate.competing(100, rng=1)
     expected = ic.fit_competing_risks(data).loglik
-    monkeypatch.setattr(_quadratic, "band_solver", fail)
+    monkeypatch.setattr(_likelihood, "is_small", lambda *sizes: False)
+    monkeypatch.setattr(_likelihood, "band_among", fail)
     assert ic.fit_competing_risks(data).loglik == pytest.approx(expected, abs=1e-9)
 
 
@@ -242,10 +244,11 @@ def test_unconverged_fits_say_so(method):
 
 
 def test_a_solver_that_cannot_move_gives_up(monkeypatch):
-    monkeypatch.setattr(_newton, "newton_step", lambda point: point)
+    monkeypatch.setattr(_newton, "damped_step", lambda point, nu: (point, np.inf, nu))
+    monkeypatch.setattr(_likelihood.CompetingPoint, "polished", lambda point, slow: point)
     with pytest.warns(ic.ConvergenceWarning, match="stalled"):
         fit = ic.fit_competing_risks(ic.simulate.competing(100, rng=1))
-    assert not fit.converged and fit.n_iter == 11
+    assert not fit.converged and fit.n_iter == 1
 
 
 def test_bad_arguments():

@@ -29,6 +29,22 @@ def test_a_false_claim_fails_its_notebook(tmp_path):
     assert in_new_process(path) == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("stairs = self._stairs", "stairs = 1 / 0"),
+        ("= recast(ic.fit_npmle(", "= (lambda fit, _: fit)(ic.fit_npmle("),
+    ],
+    ids=["a fault in a cell", "checks of the last export"],
+)
+def test_a_notebook_checks_its_own_cells(old, new, tmp_path):
+    notebook = (ROOT / "nbs/engine/npmle/result.ipynb").read_text(encoding="utf-8")
+    assert old in notebook
+    (path := tmp_path / "changed.ipynb").write_text(notebook.replace(old, new), "utf-8")
+    assert in_new_process(path) == 1
+
+
 @each_notebook
 def test_stored_outputs_are_fit_to_read(path):
     text = path.read_text(encoding="utf-8")

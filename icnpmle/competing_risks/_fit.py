@@ -3,11 +3,7 @@
 # %% ../../nbs/engine/competing_risks/fit.ipynb #25b5cd2c
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice
-from time import perf_counter
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,14 +16,13 @@ from icnpmle.base._errors import (
     shown,
     warn,
 )
-from ..base._running import running, tick
+from ..base._running import running
 from ..base._types import Array
-from ._cohort import CohortPoint, cohort_cells, cohort_problem
-from ._cohort_newton import hazard_guess, hazard_path
+from ._cohort import cohort_cells, cohort_problem
+from ._cohort_newton import climb_hazards
 from ._icm import competing_icm
-from ._likelihood import CompetingPoint
+from ._likelihood import CompetingPoint, first_guess, problem_on
 from ._masses import CellMasses
-from ._newton import newton_path
 from ._objective import CompetingObjective
 from ._result import CompetingRisksFit
 from ._solution import CellHazards, cohort_hazards, in_masses, proven_gap, timed
@@ -43,39 +38,42 @@ from ..estimates._features import checked_data
 from ..estimates._fit import refit
 from ..npmle._fit import fit_npmle
 from ..numerics._jumps import jumps_from_masses
+from ..numerics._maximiser import Monitor, maximise
 
 # %% auto #0
-__all__ = ['METHODS', 'Iterate', 'icm_path', 'follow', 'support_of', 'CompetingAnswer', 'by_masses', 'by_hazards', 'by_npmle',
-           'solved', 'conditioned', 'warn_unfinished', 'fitted', 'fit_competing_risks', 'refit_competing_risks']
+__all__ = ['GAP_PER_SUBJECT', 'FENCHEL_PER_SUBJECT', 'SMALL_KKT', 'METHODS', 'ESTIMATE', 'climb_by_newton', 'climb_by_icm',
+           'support_of', 'CompetingAnswer', 'by_masses', 'by_hazards', 'by_npmle', 'solved', 'conditioned', 'fitted',
+           'fit_competing_risks', 'refit_competing_risks']
 
-# %% ../../nbs/engine/competing_risks/fit.ipynb #d31fcbfb
-def icm_path(
-    cells: CompetingCells, counts: CompetingTally, tol: float
-) -> Iterator[tuple[CompetingPoint, float]]:
-    """The ICM's iterates as masses, each with its Fenchel error."""
+# %% ../../nbs/engine/competing_risks/fit.ipynb #1af76fb5
+GAP_PER_SUBJECT = 1e-12
+FENCHEL_PER_SUBJECT = 1e-8
+SMALL_KKT = 1e-10
+
+
+def climb_by_newton(
+    cells: CompetingCells, counts: CompetingTally, tol: float | None, max_iter: int | None
+) -> Monitor[CompetingPoint]:
+    start = first_guess(problem_on(cells, counts))
+    return maximise(start, tol or GAP_PER_SUBJECT * counts.w.sum(), max_iter or 500)
+
+
+def climb_by_icm(
+    cells: CompetingCells, counts: CompetingTally, tol: float | None, max_iter: int | None
+) -> Monitor[CompetingPoint]:
     objective = CompetingObjective(cells, counts)
-    for theta, error in competing_icm(objective.start(), objective, tol):
-        yield objective.point(theta), error
+    start = objective.start()
+    tol = tol or FENCHEL_PER_SUBJECT * counts.w.sum()
+    monitor = Monitor(
+        objective.point(start), tol, max_iter or 100_000, "error", "fenchel", lambda point: point.gap
+    )
+    for theta, error in competing_icm(start, objective, tol):
+        if monitor.done(objective.point(theta), error):
+            break
+    return monitor
 
 
-METHODS = {  # the cells, the path, the default tolerance for each subject, and the default max_iter
-    "auto": (turnbull_cells, newton_path, 1e-12, 500),
-    "icm": (uniqueness_cells, icm_path, 1e-8, 100_000),
-}
-
-
-Iterate = TypeVar("Iterate", CompetingPoint, CohortPoint)
-
-
-def follow(
-    path: Iterator[tuple[Iterate, float]], max_iter: int, gap: Callable[[Iterate], float], name: str
-) -> tuple[Iterate, dict[str, Array]]:
-    """The last point of the path, and the history."""
-    began, rows = perf_counter(), []
-    for point, error in islice(path, max_iter):
-        rows.append((point.loglik, gap(point), error, perf_counter() - began))
-        tick()
-    return point, dict(zip(("loglik", "gap", name, "seconds"), np.transpose(rows), strict=True))
+METHODS = {"auto": (turnbull_cells, climb_by_newton), "icm": (uniqueness_cells, climb_by_icm)}
 
 
 def support_of(point: CompetingPoint, cells: CompetingCells, counts: CompetingTally) -> CellMasses:
@@ -92,21 +90,20 @@ class CompetingAnswer:
     """What a solver found, and how it got there."""
 
     curve: CellHazards | CellMasses
-    converged: bool
     history: dict[str, Array]
-    max_iter: int
+    warning: str  # empty if it converged
+
+
+ESTIMATE = "The competing-risks fit"
 
 
 def by_masses(
     counts: CompetingTally, method: str, tol: float | None, max_iter: int | None, hazards: bool
 ) -> CompetingAnswer:
-    cells_of, path, accuracy, most = METHODS[method]
-    cells, enough, name = (
-        cells_of(counts),
-        tol or accuracy * counts.w.sum(),
-        "gap" if method == "auto" else "fenchel",
-    )
-    point, history = follow(path(cells, counts, enough), max_iter or most, lambda point: point.gap, name)
+    cells_of, climb = METHODS[method]
+    cells = cells_of(counts)
+    monitor = climb(cells, counts, tol, max_iter)
+    point = monitor.point
     curve: CellHazards | CellMasses = support_of(point, cells, counts)
     if hazards:
         order = point.problem.order[point.masses[point.problem.order] > 0]
@@ -114,26 +111,30 @@ def by_masses(
         curve = timed(
             cells, counts, -np.expm1(-jumps_from_masses(point.masses[order])), np.zeros(len(order), bool)
         )
-    return CompetingAnswer(curve, history[name][-1] <= enough, history, max_iter or most)
+    return CompetingAnswer(curve, monitor.history, monitor.warning(ESTIMATE, method))
 
 
 def by_hazards(counts: CompetingTally, tol: float | None, max_iter: int | None) -> CompetingAnswer:
-    cells, tol, max_iter = cohort_cells(counts), tol or 1e-10, max_iter or 500
+    cells = cohort_cells(counts)
     concave = None if counts.delayed else in_masses(cells, counts)
-    path = hazard_path(hazard_guess(cohort_problem(cells, counts)), tol)
-    point, history = follow(path, max_iter, lambda point: proven_gap(point, concave), "kkt")
-    return CompetingAnswer(cohort_hazards(point, cells, counts), point.kkt <= tol, history, max_iter)
+    problem = cohort_problem(cells, counts)
+    monitor = climb_hazards(
+        problem, tol or SMALL_KKT, max_iter or 500, lambda at: proven_gap(at.point, concave)
+    )
+    curve = cohort_hazards(monitor.point.point, cells, counts)
+    return CompetingAnswer(curve, monitor.history, monitor.warning(ESTIMATE, "auto"))
 
 
 def by_npmle(data: IntervalData, C: int, tol: float | None, max_iter: int | None) -> CompetingAnswer:
-    with collected_warnings():  # ours say the same, in the terms of this fit
+    with collected_warnings() as caught:  # we word the warning of a collapse in the terms of this fit
         fit = fit_npmle(data, tol=tol, max_iter=max_iter)
     stairs = fit._stairs
     cause, trouble = np.where(stairs.right < np.inf, 0, C), np.append(stairs.unpassed[:-1], False)
     curve = CellHazards(
         cause, stairs.left, stairs.right, stairs.left_closed, -np.expm1(-stairs.jumps), trouble
     )
-    return CompetingAnswer(curve, fit.converged, fit._history, fit._max_iter)
+    unconverged = [message for message, category in caught if category is ConvergenceWarning]
+    return CompetingAnswer(curve, fit._history, " ".join(unconverged))
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #ffa73417
 def solved(
@@ -170,22 +171,6 @@ def conditioned(
     return curve.support(len(counts.labels), since), curve.warning(since)
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #3ad8d0c3
-def warn_unfinished(fit: CompetingRisksFit, max_iter: int) -> None:
-    """Say why a fit has not converged, and what to do."""
-    what, cure = (
-        ("ran out of iterations", "Raise `max_iter`")
-        if fit.n_iter == max_iter
-        else ("stalled", "Loosen `tol`")
-    )
-    error = f"a KKT error of {fit.kkt:.2g}" if np.isnan(fit.gap) else f"a gap of {fit.gap:.2g}"
-    other = "" if fit.method == "auto" else ", or use method='auto'"
-    warn(
-        f"The competing-risks fit has not converged: method '{fit.method}' {what} at iteration "
-        f"{fit.n_iter:,}, with {error}. {cure}{other}.",
-        ConvergenceWarning,
-    )
-
-
 def fitted(
     data: IntervalData,
     method: str,
@@ -201,7 +186,7 @@ def fitted(
     fit = CompetingRisksFit(
         data=data,
         loglik=float(history["loglik"][-1]),
-        converged=bool(answer.converged),
+        converged=not answer.warning,
         n_iter=len(history["loglik"]),
         _history=history,
         causes=counts.labels,
@@ -215,8 +200,8 @@ def fitted(
         _tol=tol,
         _max_iter=max_iter,
     )
-    if not fit.converged:
-        warn_unfinished(fit, answer.max_iter)
+    if answer.warning:
+        warn(answer.warning, ConvergenceWarning)
     if trouble:
         warn(trouble, IdentifiabilityWarning)
     return fit

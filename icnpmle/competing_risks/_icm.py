@@ -11,7 +11,7 @@ import numpy as np
 from ..base._types import Array
 from ._objective import CompetingObjective
 from ..numerics._isotonic import monotone_fit
-from ..numerics._line_search import step_length
+from ..numerics._point import step_length
 
 # %% ../../nbs/book/22_competing_risks_icm.ipynb #e0fb5267
 def derivatives(

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..base._types import Array, Index
-from ._likelihood import CompetingPoint, from_events, gain_of, problem_on
+from ._likelihood import CompetingPoint, from_events, problem_on
 from ._unknowns import CompetingCells, CompetingTally
+from ..numerics._point import gain_from
 
 # %% ../../nbs/engine/competing_risks/objective.ipynb #ec0c3285
 def signs(counts: CompetingTally, cause: Index, cut: Index) -> csr_array:
@@ -65,4 +66,6 @@ class CompetingObjective:
 
     def gain_along(self, theta: Array, d: Array) -> Callable[[float], float]:
         """The gain from adding a multiple of d to theta; -inf if some row would become impossible."""
-        return gain_of(self.w, self.A @ d / (self.P0 + self.A @ theta), (self.mu * self.last * d).sum())
+        growth = self.A @ d / (self.P0 + self.A @ theta)
+        cost = (self.mu * self.last * d).sum()
+        return lambda length: float(gain_from(self.w, length * growth) - length * cost)

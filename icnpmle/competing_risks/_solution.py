@@ -49,7 +49,8 @@ def proven_gap(point: CohortPoint, problem: CompetingProblem | None) -> float:
 def idle_cells(point: CohortPoint) -> Mask:
     """The cells whose hazard has no effect on the likelihood."""
     problem = point.problem
-    other = replace(problem, w=problem.w * (2 + np.sin(np.arange(len(problem.w)))))
+    irregular = np.random.default_rng(0).uniform(1, 3, len(problem.w))  # seeded: a fit is repeatable
+    other = replace(problem, w=problem.w * irregular)
     slope = np.abs(point.gradient) + np.abs(CohortPoint(other, point.p).gradient)
     return np.asarray(
         (problem.e + problem.c == 0) & ((slope <= 1e-7 * problem.exposed) | (problem.exposed == 0))

@@ -18,7 +18,7 @@ from ._likelihood import LogsplinePoint, LogsplineProblem, refined
 from ._sample import LogsplineSample
 from ._spline import basis
 from ..numerics._blocks import blocks
-from ..numerics._line_search import step_length
+from ..numerics._point import step_length
 
 # %% ../../nbs/engine/logspline/newton.ipynb #477f3a62
 def matching_equations(sample: LogsplineSample, knots: Array) -> tuple[Array, Array]:

@@ -16,9 +16,8 @@ from icnpmle.npmle._likelihood_ratio import (
     nearby,
     pooled_counts,
 )
-from ._model import NPMLEPoint, narrowed
+from ._model import NPMLEPoint, jumps_matrix
 from ._profile import Profile
-from ._quadratic import hessian
 
 # %% ../../nbs/engine/npmle/critical.ipynb #701b080a
 def critical_values(profile: Profile, level: float, critical: str) -> Callable[[float], float]:
@@ -36,8 +35,10 @@ def critical_values(profile: Profile, level: float, critical: str) -> Callable[[
     real = (opens[:-1] & closes[1:])[profile.free] | support
     nodes = NPMLEPoint(top.problem.on(real), top.jumps[real])
     pooled = pooled_counts(nodes.problem.alpha.end_sums(nodes.curvature), nodes.jumps)
-    levels = narrowed(top, support)
-    covariance = np.asarray(np.linalg.inv(hessian(levels))[np.ix_(later, later)], float)
+    levels = top.on(support)
+    covariance = np.asarray(
+        np.linalg.inv(jumps_matrix(levels.problem, levels.curvature))[np.ix_(later, later)], float
+    )
     share = local_shares(levels.problem.alpha.end_sums(levels.curvature)[later], covariance)
     share, pooled, times, data = nearby(share), nearby(pooled[later]), times[later], profile.data
 

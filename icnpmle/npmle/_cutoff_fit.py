@@ -143,10 +143,11 @@ def two_sided(windows: Windows, method: str, start: Array | None, *stop: Any) ->
     masses[seen] = monitor.point.s
     estimate, soon, late = (conditional(windows, low, high, masses, drop) for drop in (0, 1, -1))
     doubt, history = window_doubt(windows, monitor.point, seen), monitor.history
-    return outcome(monitor, method, "KKT error") | {
+    no_proof = np.full(len(monitor.rows), np.inf)
+    return outcome(monitor, method) | {
         "gap": np.inf,
         "kkt": monitor.point.kkt,
-        "_history": history | {"gap": np.full(len(monitor.rows), np.inf), "kkt": history["gap"]},
+        "_history": {"loglik": history["loglik"], "gap": no_proof, "seconds": history["seconds"]} | history,
         "_whole": estimate,
         "_cutoffs": CutoffPart(0, anything(windows) if doubt else (soon, late), doubt),
     }

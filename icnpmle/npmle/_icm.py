@@ -7,8 +7,7 @@ __all__ = ['newton_values', 'icm_target', 'icm_step']
 import numpy as np
 
 from ..base._types import Array
-from ._line_search import towards
-from ._model import NPMLEPoint
+from ._model import NPMLEPoint, towards
 from ..numerics._isotonic import monotone_fit
 
 # %% ../../nbs/book/07_icm.ipynb #7255e0fc

@@ -12,7 +12,6 @@ from ..data._intervals import IntervalData
 from ..estimates._staircase import Staircase
 from ._model import NPMLEPoint, free_problem, known_survivors
 from ._newton import first_guess, newton
-from ..numerics._monitor import Monitor
 from ..numerics._ranks import closed_in
 from ..numerics._turnbull_intervals import TurnbullIntervals, turnbull_intervals
 
@@ -36,9 +35,8 @@ def cut_at(data: IntervalData, times: Array) -> TurnbullIntervals:
 # %% ../../nbs/engine/npmle/profile.ipynb #94c026bf
 def summit(point: NPMLEPoint, subjects: float) -> NPMLEPoint:
     """The maximum of the problem that `point` belongs to."""
-    monitor = Monitor(point, max(1e-5, 1e-11 * subjects), 500, "gap")
-    newton(point, monitor)
-    if monitor.outcome != "converged":
+    monitor = newton(point, max(1e-5, 1e-11 * subjects), 500)
+    if not monitor.converged:
         warn(f"A profile likelihood fit {monitor.outcome}, so its limit may be off.", ConvergenceWarning)
     return monitor.point
 

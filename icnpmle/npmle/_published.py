@@ -22,7 +22,7 @@ from ._truncation import truncated_loglik
 from ._turnbull import turnbull_step
 from ._yu import yu_step
 from ..numerics._jumps import jumps_from_masses
-from ..numerics._monitor import Monitor, repeat
+from ..numerics._maximiser import Monitor, repeat
 from ..numerics._runs import Runs, merged
 
 # %% ../../nbs/engine/npmle/published.ipynb #ed0b1010

@@ -78,6 +78,11 @@ class Runs:
         table = np.bincount(self.first * self.m + self.stop - 1, values, self.m**2).reshape(self.m, self.m)
         return np.asarray(table.cumsum(axis=0, dtype=float)[:, ::-1].cumsum(axis=1)[:, ::-1])
 
+    def gram(self, values: Array) -> Array:
+        """At [j, k], the sum of the positive `values` over the rows that cover both. No row is empty."""
+        upper = self.pair_sums(values)
+        return np.asarray(np.minimum(upper, upper.T))  # below the diagonal the totals count too many rows
+
     def toarray(self) -> Array:
         """The matrix written out."""
         j = np.arange(self.m)

@@ -18,6 +18,7 @@ from ..estimates._fit import refit
 from ._columns import as_names, coded_rows
 from ._curve import RegressionBaseline
 from ._design import RegressionDesign, doubt_text, known_columns
+from ._newton import PROMISE_PER_SUBJECT
 from ._result import RegressionFit
 from ._setting import RegressionSetting
 from ._starts import may_be_local
@@ -89,8 +90,9 @@ def estimated(data: IntervalData, X: Array, names: list[str], **settings: Any) -
         raise DataError(f"`{settings['cluster'][0]}` makes one cluster. Sandwich errors need many.")
     setting = RegressionSetting(data, X, names, settings["model"], settings["strata"])
     climb, centre, back = setting.climb(list(range(len(names))), settings["_tol"], settings["_max_iter"])
-    converged, sandwich = climb.outcome == "converged", cluster if settings["cluster"] else None
-    se, correlation = coefficient_variance(climb.point, back, sandwich, converged)
+    top = climb.point.point
+    converged, sandwich = climb.converged, cluster if settings["cluster"] else None
+    se, correlation = coefficient_variance(top, back, sandwich, converged)
     fit = RegressionFit(
         data=data,
         loglik=climb.point.loglik,
@@ -98,10 +100,10 @@ def estimated(data: IntervalData, X: Array, names: list[str], **settings: Any) -
         n_iter=len(climb.history["loglik"]),
         _history=climb.history,
         _names=tuple(names),
-        _coef=back @ climb.point.gamma,
+        _coef=back @ top.gamma,
         _se=se,
         _correlation=correlation,
-        _baselines=setting.baselines(climb.point, centre),
+        _baselines=setting.baselines(top, centre),
         _n_clusters=len(clusters),
         _cautions=(),
         **settings,
@@ -111,13 +113,10 @@ def estimated(data: IntervalData, X: Array, names: list[str], **settings: Any) -
         warn(message, category)
     if not fit.converged:
         hopeful = climb.outcome == "ran out of iterations" and np.isfinite(se).all()
-        cure = "Raise `max_iter`." if hopeful else "Try a simpler formula."
-        warn(
-            f"The regression has not converged: it {climb.outcome} at step {fit.n_iter}. {cure}",
-            ConvergenceWarning,
-        )
+        remedy = "Raise `max_iter`" if hopeful else "Try a simpler formula"
+        warn(climb.warning("The regression", remedy=remedy), ConvergenceWarning)
     notes = [message for message, _ in doubts]
-    if converged and may_be_local(climb.point.problem):
+    if converged and may_be_local(top.problem):
         notes.append("With delayed entry there may be several maxima: this one is not proven global.")
     return replace(fit, _cautions=tuple(notes))
 
@@ -184,7 +183,7 @@ def fit_regression(
         raise ValueError(f"`model` must be 'hazards' or 'odds', not {model!r}.")
     data, strata = as_names(checked_data(data, "fit_regression"), strata, "strata")
     data, cluster = as_names(data, cluster, "cluster")
-    tol = 1e-12 * data.weights.sum() if tol is None else positive_number(tol, "tol")
+    tol = PROMISE_PER_SUBJECT * data.weights.sum() if tol is None else positive_number(tol, "tol")
     settings = {"formula": formula, "model": model, "strata": strata, "cluster": cluster}
     settings |= {"_tol": tol, "_max_iter": whole_number(max_iter, "max_iter")}
     design = RegressionDesign(formula, data, strata + cluster)

@@ -84,7 +84,7 @@ class RegressionPoint:
         with np.errstate(divide="ignore", invalid="ignore"):
             return row_logliks(left, right)
 
-    @property
+    @cached_property
     def loglik(self) -> float:
         return dot(self.problem.w, self.logliks)
 

@@ -23,9 +23,10 @@ def other_starts(gamma: Array) -> list[tuple[float, Array]]:
     """Shifts of theta, with coefficients: none, against `gamma` and beyond it, and scattered both ways."""
     p, along = len(gamma), gamma / max(float(np.linalg.norm(gamma)), 1e-9)
     starts = [(-4.0, 0 * along), (4.0, 0 * along), (0.0, -3 * along), (0.0, 6 * along)]
-    for k, point in enumerate(np.sin(np.arange(1, 7 * p + 1) ** 2).reshape(7, p)):
-        far = (4, 8)[k % 2] * point / np.linalg.norm(point)
-        starts += [(float(k), far), (6.0 - k, -far)]
+    directions = np.random.default_rng(0).normal(size=(9, p))
+    for k, shift in enumerate(np.linspace(0, 6, len(directions))):
+        far = (4, 8)[k % 2] * directions[k] / np.linalg.norm(directions[k])
+        starts += [(float(shift), far), (float(6 - shift), -far)]
     return starts
 
 
@@ -36,7 +37,7 @@ def highest_climb(problem: RegressionProblem, tol: float, max_iter: int) -> Regr
         return best
     theta, margin = first_point(problem).theta, 10 * tol + 1e-8 * problem.w.sum()
     reach = 1.0 if problem.model == "odds" else 0.3
-    for shift, gamma in other_starts(best.point.gamma):
+    for shift, gamma in other_starts(best.point.point.gamma):
         with np.errstate(all="ignore"):  # so far out, a row's probability may round to 0
             start = RegressionPoint(problem, theta + reach * shift, reach * gamma)
             if np.isfinite(start.loglik):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..numerics._monitor import State
+from ..numerics._maximiser import State
 from ..numerics._runs import Runs
 from ..numerics._turnbull_intervals import turnbull_intervals
 
