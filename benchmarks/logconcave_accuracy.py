@@ -12,10 +12,9 @@ import pandas as pd
 from scipy import optimize, special, stats
 
 import icnpmle as ic
-from icnpmle.logconcave._derivatives import LogConcaveState
-from icnpmle.logconcave._ends import tidy
+from icnpmle.logconcave._derivatives import LogConcaveState, tidy
+from icnpmle.logconcave._newton import climb
 from icnpmle.logconcave._problem import problem_of
-from icnpmle.logconcave._search import climb
 from icnpmle.smooth._result import distinct_rows
 
 TRUTHS = [

@@ -10,7 +10,7 @@ import numpy as np
 from logrank_size import Rng, causes, observed
 
 import icnpmle as ic
-from icnpmle.inference._follow_up import uneven_follow_up
+from icnpmle.inference._strata import uneven_follow_up
 
 DESIGNS = ["right-censored", "fixed visits", "random visits", "current status"]
 DESIGNS += ["right-censored, truncated", "random visits, truncated", "random visits, from entry"]

@@ -8,7 +8,7 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-from icnpmle.cli._solutions import is_problem_set, without_solutions
+from icnpmle.cli._course import is_problem_set, without_solutions
 
 project, release = "icnpmle", installed_version("icnpmle")
 extensions = ["myst_nb", "sphinx.ext.autosummary", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]

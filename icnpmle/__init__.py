@@ -30,7 +30,7 @@ from .inference._bootstrap import Bootstrap, bootstrap
 from .inference._groups import GroupFits, fit_groups, plot_groups
 from .inference._logconcavity import LogConcavityResult, logconcavity_test
 from .inference._logrank import LogrankResult, logrank_test
-from .inference._study import simulation_study
+from .inference._replicates import simulation_study
 from .local_em._fit import fit_local_em
 from .local_em._result import LocalEMFit
 from .logconcave._fit import fit_logconcave

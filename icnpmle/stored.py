@@ -60,7 +60,7 @@ def _rebuilt(value: Any, hint: Any) -> Any:
 _FORMAT = 3
 
 # Two kinds of result have methods for users, but no name in the package.
-_HOMES = {"FitCheck": "icnpmle.smooth._check", "Summary": "icnpmle.data._display"}
+_HOMES = {"FitCheck": "icnpmle.smooth._misfit", "Summary": "icnpmle.data._display"}
 
 
 def _class_named(name: str) -> Any:

@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 import icnpmle as ic
 from icnpmle.competing_risks import _likelihood
 from icnpmle.competing_risks._icm import competing_icm
-from icnpmle.competing_risks._objective import CompetingObjective
+from icnpmle.competing_risks._likelihood import CompetingObjective
 from icnpmle.competing_risks._unknowns import tally, uniqueness_cells
 from icnpmle.estimates._fit import refit
 from icnpmle.numerics import _newton

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import icnpmle as ic
-from icnpmle.npmle._limit_newton import LimitFinder
+from icnpmle.npmle._limits import LimitFinder
 
 pytestmark = pytest.mark.filterwarnings("ignore::icnpmle.IdentifiabilityWarning")
 DROP = stats.chi2.ppf(0.95, 1) / 2

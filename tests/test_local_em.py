@@ -10,10 +10,10 @@ from scipy import optimize, stats
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
 from icnpmle.local_em import _solvers
-from icnpmle.local_em._kernels import KERNELS
-from icnpmle.local_em._point import LocalEMPoint
-from icnpmle.local_em._scores import innermost_trials, score
+from icnpmle.local_em._bandwidth import innermost_trials, score
 from icnpmle.local_em._setting import LocalEMSetting
+from icnpmle.local_em._smoother import KERNELS
+from icnpmle.local_em._solvers import LocalEMPoint
 
 INF, LINE = np.inf, (-np.inf, np.inf)
 VISITS = ic.simulate.visits(150, rng=1)

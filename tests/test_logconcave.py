@@ -14,14 +14,13 @@ from scipy import optimize, special
 
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
-from icnpmle.logconcave import _fit, _newton, _problem, _search
-from icnpmle.logconcave._derivatives import LogConcaveState
-from icnpmle.logconcave._ends import with_end
-from icnpmle.logconcave._hessian import LogConcaveQuadratic
+from icnpmle.logconcave import _fit, _newton, _problem
+from icnpmle.logconcave._derivatives import LogConcaveState, with_end
 from icnpmle.logconcave._likelihood import LogConcavePoint
+from icnpmle.logconcave._newton import first_guess
 from icnpmle.logconcave._problem import problem_of
 from icnpmle.logconcave._segments import BrokenLine
-from icnpmle.logconcave._start import first_guess
+from icnpmle.logconcave._steps import LogConcaveQuadratic
 
 INF = np.inf
 ACCURACY = runpy.run_path(str(ROOT / "benchmarks" / "logconcave_accuracy.py"))
@@ -283,16 +282,16 @@ def test_the_economies_of_a_large_problem_do_not_change_the_maximum(design, meth
 
 def test_a_rehearsal_spares_detours_on_the_true_rows(monkeypatch):
     monkeypatch.setattr(_problem, "LARGE", 5000)
-    data, detour, on_true_rows = ic.simulate.visits(10_000, rng=1), _search.detour, []
+    data, detour, on_true_rows = ic.simulate.visits(10_000, rng=1), _newton.detour, []
 
     def noted(home, *more):
         on_true_rows.append(home.point.problem.large)
         return detour(home, *more)
 
-    monkeypatch.setattr(_search, "detour", noted)
+    monkeypatch.setattr(_newton, "detour", noted)
     rehearsed, spared = ic.fit_logconcave(data), on_true_rows.count(False)
     made = on_true_rows.count(True)
     on_true_rows.clear()
-    monkeypatch.setattr(_search.LogConcaveRehearsal, "heads_home", lambda *_: False)
+    monkeypatch.setattr(_newton.LogConcaveRehearsal, "heads_home", lambda *_: False)
     assert ic.fit_logconcave(data).loglik == approx(rehearsed.loglik, abs=1e-6)
     assert spared > 0 and made + spared == len(on_true_rows)

@@ -16,10 +16,9 @@ from scipy import integrate, interpolate, optimize, stats
 import icnpmle as ic
 from icnpmle.estimates._fit import refit
 from icnpmle.logspline import _likelihood
+from icnpmle.logspline._fit import place_knots
 from icnpmle.logspline._integrals import RunningShares
-from icnpmle.logspline._knots import place_knots
-from icnpmle.logspline._likelihood import LogsplinePoint, problem_of, terms_of
-from icnpmle.logspline._sample import sample_of
+from icnpmle.logspline._likelihood import LogsplinePoint, problem_of, sample_of, terms_of
 from icnpmle.logspline._stepwise import penalty_ranges
 
 STRESS = runpy.run_path(str(ROOT / "benchmarks" / "logspline_stress.py"))

@@ -8,7 +8,7 @@ import pytest
 from conftest import ROOT
 
 from icnpmle.cli._commands import main
-from icnpmle.cli._solutions import without_solutions
+from icnpmle.cli._course import without_solutions
 
 SETS = sorted((ROOT / "nbs/problems").glob("*.ipynb"))
 each_set = pytest.mark.parametrize("path", SETS, ids=lambda path: path.stem)

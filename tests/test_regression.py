@@ -102,7 +102,7 @@ def test_no_covariates_is_the_npmle(design, model):
 
 @each_model
 def test_solvers_with_and_without_a_matrix_agree(model, monkeypatch):
-    from icnpmle.regression._quadratic import RegressionCurvature
+    from icnpmle.regression._curvature import RegressionCurvature
 
     study, fits = random_study(0, 900)[0], []
     assert (study.left == study.right).sum() > 200 and study.entry is not None

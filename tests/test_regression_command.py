@@ -10,7 +10,7 @@ from pytest import approx
 
 import icnpmle as ic
 from icnpmle.cli._commands import main
-from icnpmle.cli._regression import TRANSFORMS
+from icnpmle.cli._report import TRANSFORMS
 
 TOUCH = "open('touched','w').close()"
 

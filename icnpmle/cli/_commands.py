@@ -18,13 +18,21 @@ import pandas as pd
 
 import icnpmle
 from ..base._errors import DataError, collected_warnings
-from ._comparing import comparison_reading, comparisons
 from ._course import copy_course
 from ._options import READING, SETTINGS, UsageError, as_options, limit_settings, parser
-from ._picture import as_picture
-from ._regression import regression_reading, regression_report
-from ._tables import Fits, by_group, default_times, estimates, estimates_text, means_text
-from ._writing import as_csv, check_targets, printable, write_all
+from icnpmle.cli._report import (
+    Fits,
+    by_group,
+    comparison_reading,
+    comparisons,
+    default_times,
+    estimates,
+    estimates_text,
+    means_text,
+    regression_reading,
+    regression_report,
+)
+from ._writing import as_csv, as_picture, check_targets, printable, write_all
 from ..data._columns import distinct
 from ..data._intervals import IntervalData
 

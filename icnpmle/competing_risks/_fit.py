@@ -21,9 +21,8 @@ from ..base._types import Array
 from ._cohort import cohort_cells, cohort_problem
 from ._cohort_newton import climb_hazards
 from ._icm import competing_icm
-from ._likelihood import CompetingPoint, first_guess, problem_on
+from ._likelihood import CompetingObjective, CompetingPoint, first_guess, problem_on
 from ._masses import CellMasses
-from ._objective import CompetingObjective
 from ._result import CompetingRisksFit
 from ._solution import CellHazards, cohort_hazards, in_masses, proven_gap, timed
 from icnpmle.competing_risks._unknowns import (

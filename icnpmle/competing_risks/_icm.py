@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..base._types import Array
-from ._objective import CompetingObjective
+from ._likelihood import CompetingObjective
 from ..numerics._isotonic import monotone_fit
 from ..numerics._point import step_length
 

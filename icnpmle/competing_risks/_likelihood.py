@@ -2,14 +2,16 @@
 
 # %% auto #0
 __all__ = ['NEAR_THE_TOP', 'TRACE', 'CompetingProblem', 'problem_on', 'CompetingPoint', 'masses_hessian', 'from_events',
-           'em_step', 'first_guess']
+           'em_step', 'first_guess', 'signs', 'CompetingObjective']
 
 # %% ../../nbs/engine/competing_risks/likelihood.ipynb #58dce102
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..base._types import Array, Index, Mask
 from ._incidence import aalen_johansen
@@ -189,3 +191,59 @@ def first_guess(problem: CompetingProblem) -> CompetingPoint:
     shares = small.parts(small.w)[0] / (small.events.stop - small.events.first)
     guess = em_step(from_events(small, small.events.column_sums(shares)))
     return CompetingPoint(problem, among_zeros(chosen, guess.masses))
+
+# %% ../../nbs/engine/competing_risks/likelihood.ipynb #ddb5ae5a
+def signs(counts: CompetingTally, cause: Index, cut: Index) -> csr_array:
+    """The matrix A, for unknowns with this `cause` and `cut`."""
+    keys, C, events = cause * counts.size + cut, len(counts.labels), np.arange(len(counts.cause))
+    starts = np.searchsorted(cause, np.arange(C))
+
+    def ones_at(rows: Index, k: Index, at: Index | int) -> csr_array:
+        column = np.searchsorted(keys, k * counts.size + at, "right") - 1
+        there = column >= starts[k]
+        return csr_array((np.ones(there.sum()), (rows[there], column[there])), (len(counts.w), len(keys)))
+
+    censored, k = np.divmod(np.arange(len(counts.censored_at) * C), max(C, 1))
+    A = ones_at(events, counts.cause, counts.closes) - ones_at(events, counts.cause, counts.opens)
+    A = A - ones_at(len(events) + censored, k, counts.censored_at[censored])
+    return csr_array(A if counts.outlived else A + ones_at(len(events) + censored, k, counts.size - 1))
+
+# %% ../../nbs/engine/competing_risks/likelihood.ipynb #43873d8f
+class CompetingObjective:
+    """The log-likelihood or the Lagrangian, as a function of each F_k at its cells' right ends."""
+
+    def __init__(self, cells: CompetingCells, counts: CompetingTally) -> None:
+        real = cells.cause < len(counts.labels)
+        cause, cut = cells.cause[real], cells.high[real]
+        self.problem, self.w, self.outlived = problem_on(cells, counts), counts.w, counts.outlived
+        edges = np.flatnonzero(np.diff(cause, prepend=-1, append=-1))
+        self.blocks, self.times = list(map(slice, edges[:-1], edges[1:])), counts.times[cut // 2]
+        self.A = signs(counts, cause, cut)
+        self.A_squared = self.A * self.A
+        self.P0, self.last = np.zeros(len(self.w)), np.zeros(len(cause))
+        self.P0[len(counts.cause) :], self.last[edges[1:] - 1] = self.outlived, 1
+        self.mu = 0.0 if self.outlived else float(self.w.sum())
+
+    def values(self, masses: Array) -> Array:
+        """The unknowns theta, from the cells' masses."""
+        return np.concatenate([masses[:0], *(masses[block].cumsum() for block in self.blocks)])
+
+    def start(self) -> Array:
+        """The Aalen-Johansen estimate, with each event at its right end."""
+        events, weights = self.problem.events, self.problem.parts(self.w)[0]
+        at_right_ends = np.bincount(events.stop - 1, weights, events.m).astype(float)
+        return self.values(from_events(self.problem, at_right_ends).masses)
+
+    def point(self, theta: Array) -> CompetingPoint:
+        """The cells' masses, with their log-likelihood and gap."""
+        masses, firsts = np.diff(theta, prepend=0), [block.start for block in self.blocks]
+        masses[firsts] = theta[firsts]
+        if self.outlived:
+            masses = np.append(masses, (self.P0 + self.A @ theta)[-1])
+        return CompetingPoint(self.problem, masses / masses.sum())
+
+    def gain_along(self, theta: Array, d: Array) -> Callable[[float], float]:
+        """The gain from adding a multiple of d to theta; -inf if some row would become impossible."""
+        growth = self.A @ d / (self.P0 + self.A @ theta)
+        cost = (self.mu * self.last * d).sum()
+        return lambda length: float(gain_from(self.w, length * growth) - length * cost)

@@ -16,9 +16,8 @@ from ..base._checks import numbers
 from ..base._errors import shown
 from ..base._running import watched
 from ..base._types import Array
-from ._drawing import draw_cause, draw_stack, legend_names
 from ._limits import incidence_limits
-from ._masses import CellMasses
+from ._masses import CellMasses, draw_cause, draw_stack, legend_names
 from ._unknowns import tally
 from ..data._display import as_text, axes_or_new, count_rows
 from icnpmle.estimates._drawing import (
@@ -32,10 +31,16 @@ from icnpmle.estimates._drawing import (
     named,
 )
 from ..estimates._fit import Curve, checked_level, elementwise, interval_table
-from ..estimates._follow_up import first_entry, row_ends, span, under_observation
-from ..estimates._handful import handful_notes, rare_cause_notes
+from icnpmle.estimates._follow_up import (
+    first_entry,
+    handful_notes,
+    rare_cause_notes,
+    row_ends,
+    span,
+    supported_times,
+    under_observation,
+)
 from ..estimates._steps import staircase_mean
-from ..estimates._table_times import supported_times
 from ..numerics._jumps import jumps_from_masses
 
 if TYPE_CHECKING:

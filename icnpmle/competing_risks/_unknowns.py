@@ -16,8 +16,7 @@ from ..base._types import Array, Index
 from ..data._columns import distinct
 from ..data._intervals import IntervalData
 from ..estimates._features import refuse_unknown_causes
-from ..numerics._ranks import closed_in, cuts
-from ..numerics._turnbull_intervals import turnbull_intervals
+from ..numerics._turnbull_intervals import closed_in, cuts, turnbull_intervals
 
 # %% ../../nbs/engine/competing_risks/unknowns.ipynb #5ef992f5
 START = 1  # the cut just after minus infinity

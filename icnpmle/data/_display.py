@@ -14,9 +14,8 @@ import pandas as pd
 
 from ..base._checks import whole_number
 from ..base._types import Array, Mask
-from ._closed import BRACKETS
-from ._columns import distinct
-from ..numerics._ranks import Closed
+from ._columns import BRACKETS, distinct
+from ..numerics._turnbull_intervals import Closed
 from ..stored import _reduced, _reopen
 
 if TYPE_CHECKING:

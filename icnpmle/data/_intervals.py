@@ -16,19 +16,22 @@ from ..base._checks import is_number, numbers
 from ..base._errors import DataError, refuse, shown
 from ..base._types import Array, Labels
 from . import _layouts
-from ._closed import checked_closed
 from icnpmle.data._columns import (
     as_factor,
+    beside,
+    checked_closed,
+    checked_covariates,
     checked_groups,
     chosen_rows,
     coded_labels,
     columns,
     distinct,
     is_sorted,
+    restored_table,
+    stored_table,
 )
-from ._covariates import beside, checked_covariates, restored_table, stored_table
 from ._display import Summarised, Summary, describe_rows, draw_rows
-from ..numerics._ranks import Closed, included
+from ..numerics._turnbull_intervals import Closed, included
 from ..stored import _reduced
 
 if TYPE_CHECKING:

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ..base._checks import numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array, Index, Labels
-from ._columns import columns, flags, is_factor, labels
-from ._covariates import checked_covariates
+from ._columns import checked_covariates, columns, flags, is_factor, labels
 
 # %% auto #0
 __all__ = ['finite_times', 'matched', 'from_current_status', 'from_right_censored', 'per_subject', 'witnesses', 'from_visits',

@@ -14,7 +14,7 @@ from ..base._types import Array
 from ..data._display import time_range
 from ..data._intervals import IntervalData
 from ._follow_up import time_floor
-from ._staircase import Staircase
+from ._steps import Staircase
 from ..numerics._jumps import masses_from_jumps
 
 if TYPE_CHECKING:

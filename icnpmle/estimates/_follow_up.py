@@ -2,17 +2,20 @@
 
 # %% auto #0
 __all__ = ['last_seen', 'under_observation', 'first_entry', 'row_ends', 'followed', 'time_floor', 'figure', 'span', 'median_text',
-           'mean_text']
+           'mean_text', 'most_observed_from', 'handful_notes', 'rare_cause_notes', 'thin_end_notes', 'round_times',
+           'roundest', 'telling_times', 'supported_times']
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #9ff2e1dc
 from typing import Any
 
 import numpy as np
 
-from ..base._types import Array
+from ..base._errors import shown
+from ..base._types import Array, Labels
 from ..data._display import time_range
 from ..data._intervals import IntervalData
-from ..numerics._ranks import included
+from ..numerics._jumps import masses_from_jumps
+from ..numerics._turnbull_intervals import included
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #1491f476
 def last_seen(data: IntervalData) -> Array:
@@ -95,3 +98,127 @@ def mean_text(fit: Any) -> str:
         return figure(mean, last - first)
     guess = f"; {figure(mean, last - first)} by extrapolation" if np.isfinite(mean) else ""
     return f"{figure(restricted, last - first)} if restricted to {last:.10g}, the end of follow-up{guess}"
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #c58968d3
+def most_observed_from(data: IntervalData, times: Array) -> Array:
+    """The largest number under observation at or after each time, among a few thousand moments."""
+    moments = np.union1d(times, last_seen(data)[:: len(data) // 5000 + 1])
+    most = np.maximum.accumulate(under_observation(data, moments)[::-1])[::-1]
+    return np.asarray(most[np.searchsorted(moments, times)])
+
+
+def handful_notes(data: IntervalData, times: Array, jumps: Array, *, has_given: bool) -> list[str]:
+    """Notes on a curve whose cumulative hazard takes these `jumps` at these increasing `times`."""
+    masses = masses_from_jumps(jumps)
+    steps = (masses > 0) & np.isfinite(times)
+    times, jumps, masses = times[steps], jumps[steps], masses[steps]
+    counts, notes = under_observation(data, times), []
+    if not (counts < 15).any():
+        return []
+    most_later = counts if data.entry is None else most_observed_from(data, times)
+    early = (counts < 15) & (most_later >= 4 * counts)
+    if (lost := -np.expm1(-jumps[early].sum())) >= 0.1:
+        last = shown(times[early][-1])
+        cure = f" Pass given={last} to estimate S(t | T > {last})." if has_given else ""
+        notes.append(
+            f"Up to {last} the curve loses {lost:.0%} in steps taken with only a handful at risk (as few as "
+            f"{counts[early].min():.3g}), and every later value inherits that.{cure}"
+        )
+    late = (most_later <= 5) & ~early
+    moved = masses[late].sum()
+    large = moved >= 1 / 3 or (masses >= 0.2 * np.maximum(counts, 1))[late].any()
+    if large and moved >= 3 * counts[late][0] / data.weights.sum():
+        notes.append(
+            f"From {times[late][0]:.10g} on, the curve rests on a handful at risk ({counts[late][0]:.3g} "
+            f"under observation), yet it moves by {moved:.2f}. Do not rely on that part."
+        )
+    return notes
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #e5bc880c
+def rare_cause_notes(data: IntervalData, times: Array, masses: Array, names: Labels) -> list[str]:
+    """Notes on the causes that owe most of their incidence to a handful; each mass has a time and a name."""
+    counts, notes = most_observed_from(data, times), []
+    for name in dict.fromkeys(names[counts <= 5]):
+        late, own = (counts <= 5) & (names == name), names == name
+        before, added = masses[own & ~late].sum(), masses[late].sum()
+        if added >= max(before, 0.05, 3 * counts[late].max() / data.weights.sum()):
+            notes.append(
+                f"From {times[late].min():.10g} on, the incidence of {name} rests on a handful at risk, "
+                f"yet it rises from {before:.2g} to {before + added:.2g}. Do not rely on that part."
+            )
+    return notes
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #d189b5ce
+def thin_end_notes(data: IntervalData, times: Array, jumps: Array, both_ends: bool) -> list[str]:
+    """Notes on the ends of the curve that take a tenth of its probability from a handful of rows."""
+    masses = masses_from_jumps(jumps)
+    times, masses = times[masses > 0], masses[masses > 0]
+    counts, notes = under_observation(data, times), []
+    few, peak = (counts < 15) & (4 * counts <= counts.max()), times[counts.argmax()]
+    for early in (True, False)[not both_ends :]:
+        thin = few & ((times < peak) if early else (times > peak))
+        if masses[thin].sum() >= 0.1:
+            edge = shown(times[thin][-1] if early else times[times < times[thin][0]][-1])
+            side, name, sign = ("Up to", "given", ">") if early else ("After", "given_by", "<=")
+            notes.append(
+                f"{side} {edge} the curve has {masses[thin].sum():.0%} of its mass in steps taken with "
+                f"only a handful under observation (as few as {counts[thin].min():.3g}), and every other "
+                f"value inherits that. Pass {name}={edge} to estimate S(t | T {sign} {edge})."
+            )
+    return notes
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #7c12a63b
+def round_times(low: float, high: float) -> Array:
+    """Up to ten evenly spaced round times in (low, high]."""
+    if not low < high:
+        return np.array([high])
+    power = int(np.floor(np.log10((high - low) / 10)))
+    step = next(m for m in (1, 2, 5, 10, 20) if (high - low) / (m * 10.0**power) <= 10)
+    counts = np.arange(np.floor(low / (step * 10.0**power)), np.floor(high / (step * 10.0**power)) + 2)
+    times = np.unique([float(f"{int(count) * step}e{power}") for count in counts])
+    return np.asarray(times[(times > low) & (times <= high)])
+
+
+def roundest(low: float, high: float) -> float:
+    """The number from `low` to `high` that has the fewest digits."""
+    if low <= 0 <= high:
+        return 0.0
+    top = int(np.log10(max(abs(low), abs(high)))) + 1
+    for power in range(top, top - 16, -1):
+        for step in (5, 1):
+            count = int(np.round((low + high) / 2 / (step * 10.0**power)))
+            if low <= (time := float(f"{count * step}e{power}")) <= high:
+                return time
+    return high
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #3ad9f60b
+def telling_times(steps: Array, sizes: Array, low: float, high: float) -> Array:
+    """About ten times up to `high`, for curves that change by `sizes` at the times `steps`."""
+    inside = (sizes > 1e-9) & (steps >= low) & (steps <= high)
+    steps, place = np.unique(steps[inside], return_inverse=True)
+    if len(steps) <= 12:
+        return np.unique(np.append(steps, high))
+    done = np.bincount(place, sizes[inside]).cumsum() / sizes[inside].sum()
+    even = round_times(low, high)
+    changes = np.diff(np.append(0, done)[np.searchsorted(steps, even, "right")], prepend=0, append=1)
+    if changes.max() < 1 / 3:
+        return np.asarray(even[np.append(changes[:-2] > 0, True)])
+    windows = steps[np.searchsorted(done, np.arange(1, 10)[:, None] / 10 + [-0.03, 0.03])]
+    last = roundest(steps[-1], min(high, steps[-1] + (steps[-1] - windows[-1, 0]) / 2))
+    beyond = [high] if high - last > last - steps[0] else []
+    return np.unique([*(roundest(*window) for window in windows), last, *beyond])
+
+# %% ../../nbs/engine/estimates/follow_up.ipynb #32e5d670
+def supported_times(data: IntervalData) -> Array:
+    """Up to four times at which many are still under observation."""
+    counted = data.weights > 0
+    seen = np.unique(last_seen(data)[counted])
+    if not len(seen := seen[np.isfinite(seen)]):
+        return np.array([np.inf])
+    remaining = np.maximum.accumulate(under_observation(data, seen)[::-1])
+    least = np.maximum(remaining[-1] * np.array([0.5, 0.25, 0.1]), min(10, remaining[-1] / 2))
+    places = len(seen) - 1 - np.searchsorted(remaining[:-1], least[:, None] * [1.2, 1])
+    times = [roundest(seen[a], seen[b]) if b - a > 2 else seen[b] for a, b in places]
+    whole = (data.left[counted & np.isinf(data.right)] == seen[-1]).all() and data.entry is None
+    certain = whole and (data.left[counted & (data.right == seen[-1])] >= seen[max(-2, -len(seen))]).all()
+    return np.unique(times + [seen[-1]] * bool(certain))

@@ -3,7 +3,7 @@
 # %% ../../nbs/engine/estimates/steps.ipynb #bffa4cff
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,15 +12,68 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base._errors import shown
-from ..base._types import Array
+from ..base._types import Array, Mask
 from ._areas import mean_of_steps
 from ._fit import Curve, elementwise, quantiles_by
 from ._follow_up import figure, followed, median_text, time_floor
-from ._staircase import Staircase
 from ..numerics._jumps import masses_from_jumps
 
 # %% auto #0
-__all__ = ['earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve', 'median_range', 'mean_range', 'step_facts']
+__all__ = ['Staircase', 'total_by', 'earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve', 'median_range',
+           'mean_range', 'step_facts']
+
+# %% ../../nbs/engine/estimates/steps.ipynb #cee22f18
+@dataclass(frozen=True)
+class Staircase:
+    """Jumps of the cumulative hazard, each somewhere in an interval."""
+
+    left: Array
+    right: Array
+    left_closed: Mask
+    jumps: Array
+    unpassed: Mask
+    cut_first: bool = False
+
+    def after(self, given: float) -> Staircase:
+        """The staircase of those who survive past `given`."""
+        keep = self.right > given
+        left = self.left[keep]
+        closed, cut = self.left_closed[keep] & (left > given), bool(self.begins[keep][0] <= given)
+        return Staircase(
+            np.maximum(left, given), self.right[keep], closed, self.jumps[keep], self.unpassed[keep], cut
+        )
+
+    @property
+    def begins(self) -> Array:
+        """The first float that lies in each interval."""
+        return np.where(self.left_closed, self.left, np.nextafter(self.left, np.inf))
+
+    def compact(self) -> Staircase:
+        """The same curve and bounds, without the intervals that bear on neither."""
+        keep = (self.jumps > 0) | self.unpassed
+        return Staircase(
+            self.left[keep], self.right[keep], self.left_closed[keep], self.jumps[keep], self.unpassed[keep]
+        )
+
+    def cumhazard(self, t: Array) -> Array:
+        return total_by(t, self.right, self.jumps)
+
+    def ppf(self, q: Array) -> Array:
+        drops = masses_from_jumps(self.jumps) > 0
+        cdf = -np.expm1(-self.jumps.cumsum()[drops])
+        return self.right[drops][np.searchsorted(cdf[:-1], np.where(q < 1, q * (1 - 1e-10), 2))]
+
+    def most_cumhazard(self, t: Array) -> Array:
+        return total_by(t, self.begins, np.where(self.unpassed, np.inf, self.jumps))
+
+    def least_cumhazard(self, t: Array) -> Array:
+        skip = int(self.cut_first and len(self.jumps) > 1)
+        return total_by(t, self.right[skip:], self.jumps[skip:])
+
+
+def total_by(t: Array, times: Array, jumps: Array) -> Array:
+    """The sum of the `jumps` whose `times` are at or before t."""
+    return np.append(0, jumps.cumsum())[np.searchsorted(times, t, side="right")]
 
 # %% ../../nbs/engine/estimates/steps.ipynb #bd1890f7
 def earliest(stairs: Staircase, floor: float = -np.inf) -> Staircase:

@@ -23,8 +23,8 @@ from ._checking import band_rank, between_ranks, depths, pointwise_rank, resampl
 from ._groups import GroupFits
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
 from ..npmle._model import NPMLEModel
-from ..regression._columns import coded_rows
 from ..regression._curve import RegressionCurve
+from ..regression._design import coded_rows
 from ..regression._result import RegressionFit
 from ..smooth._result import SmoothFit
 

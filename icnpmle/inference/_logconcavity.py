@@ -19,7 +19,6 @@ from ..data._intervals import IntervalData
 from ..estimates._features import checked_data, require_data
 from ..estimates._follow_up import time_floor
 from ._checking import squared_difference
-from ._designs import Hide, design_of
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
 from ._scores import monte_carlo_pvalue
 from ..logconcave._fit import fit_logconcave
@@ -31,7 +30,87 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['STATISTICS', 'distances', 'null_distances', 'LogConcavityResult', 'logconcavity_test']
+__all__ = ['Hide', 'STATISTICS', 'at_own_visits', 'follow_up', 'until_leaving', 'checked_calendar', 'design_of', 'distances',
+           'null_distances', 'LogConcavityResult', 'logconcavity_test']
+
+# %% ../../nbs/engine/inference/logconcavity.ipynb #ee3f65af
+from collections.abc import Callable
+
+
+from ..base._checks import numbers
+from ..base._errors import refuse
+from ._bootstrap import whole_weights
+from ..npmle._result import NPMLEFit
+from ..simulate import _between
+
+Hide = Callable[[Array, np.random.Generator], IntervalData]
+
+# %% ../../nbs/engine/inference/logconcavity.ipynb #a08b3433
+def at_own_visits(seen: Array, time: Array, rng: np.random.Generator) -> IntervalData:
+    """Hide each time between that subject's visits; `seen` has a row for each, padded with NaN."""
+    return IntervalData(*_between(time, seen, -np.inf))
+
+# %% ../../nbs/engine/inference/logconcavity.ipynb #46395bd7
+def follow_up(left: Array, right: Array) -> NPMLEFit:
+    """The distribution of the time at which subjects leave, censored by their events."""
+    event = np.isfinite(right)
+    return fit_npmle(
+        IntervalData.from_right_censored(np.where(event, np.nextafter(right, -np.inf), left), ~event)
+    )
+
+
+def until_leaving(
+    leaving: NPMLEFit, schedule: Array | None, time: Array, rng: np.random.Generator
+) -> IntervalData:
+    """Hide each time in the shared `schedule`, if there is one, and beyond that subject's follow-up."""
+    known, stayed = leaving.data.left, np.isinf(leaving.data.right)
+    drawn = leaving.ppf(1 - leaving.sf(known) * rng.random(len(time)))
+    end = np.where(stayed, np.maximum(drawn, np.nextafter(known, np.inf)), known)
+    left = right = time
+    if schedule is not None:
+        edges, cell = np.concatenate([[-np.inf], schedule, [np.inf]]), np.searchsorted(schedule, time)
+        left, right = edges[cell], edges[cell + 1]
+    return IntervalData(np.where(time > end, end, left), np.where(time > end, np.inf, right))
+
+# %% ../../nbs/engine/inference/logconcavity.ipynb #2d0f077c
+def checked_calendar(visits: ArrayLike, data: IntervalData, origin: float) -> Array:
+    """`visits` with a row for each row of the data, whose ends must be neighbouring visits."""
+    table = np.asanyarray(visits)
+    if table.ndim != 2 or len(table) != len(data):
+        raise DataError(f"`visits` must have a row of times for each of the {len(data):,} rows of the data.")
+    seen = numbers(table.ravel(), "visits").reshape(table.shape)
+    left, right = _between(data.right, seen, -np.inf)
+    agrees = (right == data.right) & (np.maximum(left, origin) == np.maximum(data.left, origin))
+    cure = "A row's ends must be two of its visits with none between; a censored row's left end is its last."
+    refuse(~agrees, "`visits` contradicts the data", cure, left=data.left, right=data.right)
+    return seen
+
+# %% ../../nbs/engine/inference/logconcavity.ipynb #9a91fb52
+def design_of(data: IntervalData, visits: ArrayLike | None, origin: float) -> tuple[str, Hide]:
+    """What is assumed of the study, and how it would hide a new time for each subject."""
+    subjects = np.repeat(np.arange(len(data)), whole_weights(data, "The simulation"))
+    if visits is not None:
+        return "the visits as given", partial(at_own_visits, checked_calendar(visits, data, origin)[subjects])
+    left, right = data.left[subjects], data.right[subjects]
+    event, exact = np.isfinite(right), left == right
+    if exact[event].all():
+        return "exact times, with follow-up drawn anew", partial(
+            until_leaving, follow_up(np.maximum(left, origin), right), None
+        )
+    if not exact.any():
+        if (left[event] <= origin).all():
+            return "one visit each, as observed", partial(
+                at_own_visits, np.where(event, right, left)[:, None]
+            )
+        schedule = np.unique(np.concatenate([left[left > origin], right[event]]))
+        if (np.searchsorted(schedule, right) == np.searchsorted(schedule, left, "right"))[event].all():
+            hide = partial(until_leaving, follow_up(np.maximum(left, origin), right), schedule)
+            return f"{len(schedule):,} shared visits, with follow-up drawn anew", hide
+    raise DataError(
+        "This study cannot be simulated: its rows do not show how another event time would have been seen. "
+        "That needs current status data, one shared schedule, or exact and right-censored times alone. "
+        "For irregular visits without exact times, pass every subject's visit times as `visits`."
+    )
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #2749dcc7
 STATISTICS = ("likelihood_ratio", "squared_difference")

@@ -24,13 +24,21 @@ from ..data._intervals import IntervalData
 from ..estimates._drawing import named
 from ..estimates._features import checked_data
 from ._bootstrap import whole_weights
-from ._contrasts import contrasts, trend_scores
-from ._follow_up import follow_up_notes
 from ._groups import fit_groups, plot_groups
 from ._pooled import checked_cause, incidence_scores, pooled_scores
 from ._replicates import Seed, replicate
 from ._scores import chi_square, combined_chi_square, covariance, monte_carlo_pvalue
-from ._strata import Stratum, dealer, group_numbers, scored_strata, strata_names, strata_rows
+from icnpmle.inference._strata import (
+    Stratum,
+    contrasts,
+    dealer,
+    follow_up_notes,
+    group_numbers,
+    scored_strata,
+    strata_names,
+    strata_rows,
+    trend_scores,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -22,8 +22,8 @@ from ..npmle._hazards import survival_odds
 from ..npmle._model import NPMLEModel
 from ..numerics._banded import band_solver, band_width, conjugate_gradients, times_hessian
 from ..numerics._jumps import jumps_from_masses
-from ..numerics._ranks import closed_in, cuts
 from ..numerics._runs import Runs, dot
+from ..numerics._turnbull_intervals import closed_in, cuts
 
 # %% ../../nbs/engine/inference/pooled.ipynb #c4f5657e
 def pooled_scores(data: IntervalData, scores: str) -> Array:

@@ -16,13 +16,11 @@ from ..data._intervals import IntervalData
 from ..estimates._features import checked_data, require_data
 from ..estimates._fit import refit
 from ._bandwidth import BandwidthChoice, choose_bandwidth
-from ._kernels import KERNELS
 from ._mesh import Mesh
-from ._point import LocalEMPoint
-from ._polygon import Polygon, join_up, log_likelihood
-from ._result import LocalEMFit
+from ._result import LocalEMFit, Polygon, join_up, log_likelihood
 from ._setting import LocalEMSetting, starting_masses
-from ._solvers import MAX_ITER, LocalEMRun, solve
+from ._smoother import KERNELS
+from ._solvers import MAX_ITER, LocalEMPoint, LocalEMRun, solve
 from ..smooth._misfit import unchecked, warn_of_misfit
 from ..smooth._result import choose_support
 from ..smooth._scale import from_scale, log_jacobian, round_time

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ..base._types import Array, Index
-from ..numerics._ranks import Closed, included
+from ..numerics._turnbull_intervals import Closed, included
 
 # %% ../../nbs/engine/local_em/mesh.ipynb #8c61eae9
 @dataclass(frozen=True)

@@ -13,17 +13,96 @@ import pandas as pd
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
 from ..data._display import axes_or_new
-from ._krylov import largest_eigenvalue
-from ._point import LocalEMPoint
-from ._polygon import Polygon
+from ._mesh import Mesh
 from ._setting import LocalEMSetting
+from ._solvers import LocalEMPoint, largest_eigenvalue
 from ..smooth._result import SmoothFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['LocalEMFit']
+__all__ = ['Polygon', 'log_likelihood', 'with_tail', 'join_up', 'LocalEMFit']
+
+# %% ../../nbs/engine/local_em/result.ipynb #6473382e
+@dataclass(frozen=True)
+class Polygon:
+    """A density that joins `heights` at increasing `knots` by straight lines, and is 0 outside them."""
+
+    knots: Array
+    heights: Array
+
+    def areas(self) -> Array:
+        return np.diff(self.knots) * (self.heights[:-1] + self.heights[1:]) / 2
+
+    def mirrored(self) -> Polygon:
+        return Polygon(-self.knots[::-1], self.heights[::-1])
+
+    def pdf(self, t: Array) -> Array:
+        return np.asarray(np.interp(t, self.knots, self.heights, left=0, right=0))
+
+    def cdf(self, t: Array) -> Array:
+        t = np.clip(t, self.knots[0], self.knots[-1])
+        k, below = np.searchsorted(self.knots, t, "right") - 1, np.append(0, self.areas().cumsum())
+        return np.asarray((below[k] + (t - self.knots[k]) * (self.heights[k] + self.pdf(t)) / 2) / below[-1])
+
+    def sf(self, t: Array) -> Array:
+        return self.mirrored().cdf(-t)
+
+    def ppf(self, q: Array) -> Array:
+        below, widths = np.append(0, self.areas().cumsum()), np.diff(self.knots)
+        level = np.maximum(q * below[-1], 1e-300)
+        k = np.searchsorted(below, level) - 1
+        a, b, rest = self.heights[k] * widths[k], self.heights[k + 1] * widths[k], level - below[k]
+        root = np.sqrt(np.maximum(a**2 + 2 * (b - a) * rest, 0))
+        return np.asarray(self.knots[k] + widths[k] * np.minimum(2 * rest / np.maximum(a + root, 1e-150), 1))
+
+    def mean(self) -> float:
+        widths = np.diff(self.knots)
+        lean = widths * np.diff(self.heights) * widths / 12
+        return float((self.areas() * (self.knots[:-1] + widths / 2) + lean).sum())
+
+# %% ../../nbs/engine/local_em/result.ipynb #0688c8c1
+def log_likelihood(curve: Polygon, left: Array, right: Array, w: Array) -> float:
+    """The log-likelihood of rows with weights `w`."""
+    before = curve.cdf(left)
+    chance, late = curve.cdf(right) - before, before > 0.999
+    chance[late] = curve.sf(left[late]) - curve.sf(right[late])
+    # Subtraction cannot measure an interval that is a tiny part of a cell, but its midpoint can.
+    narrow = right - left < 1e-6 * np.median(np.diff(curve.knots))
+    width = right[narrow] - left[narrow]
+    chance[narrow] = curve.pdf(left[narrow] + width / 2) * np.where(width > 0, width, 1)
+    return float((w * np.log(chance, out=np.full(len(w), -np.inf), where=chance > 0)).sum())
+
+# %% ../../nbs/engine/local_em/result.ipynb #80120010
+def with_tail(body: Polygon, mass: float, limit: float, cell: float) -> Polygon:
+    """Continue `body` to the right with an exponential tail that holds `mass` and stops at `limit`."""
+    end, length = body.knots[-1], body.knots[-1] - body.knots[0]
+    scale = max(mass / max(body.heights[-1], mass / (10 * length), 1e-300), cell)
+    beyond = min(30 * scale, limit - end) * np.linspace(0, 1, 200) ** 2
+    knots = np.unique(np.clip(end + beyond, np.nextafter(end, np.inf), limit))
+    if len(knots) < 2:
+        return body
+    shape = Polygon(knots, np.exp((end - knots) / scale))
+    heights = shape.heights * (mass / shape.areas().sum())
+    return Polygon(np.append(body.knots, knots), np.append(body.heights, heights))
+
+# %% ../../nbs/engine/local_em/result.ipynb #a33f2246
+def join_up(mesh: Mesh, masses: Array, support: tuple[float, float]) -> Polygon:
+    """The density that has these masses in the cells and tails of a mesh."""
+    f, centres, ends = masses[1:-1] / mesh.width, mesh.centres, [mesh.start, mesh.end]
+    for side in (0, 1):
+        if mesh.boundaries[side] and not mesh.tails[side]:
+            ends[side] = support[side]
+    outer = [max(1.5 * f[0] - 0.5 * f[1], f[0] / 2), max(1.5 * f[-1] - 0.5 * f[-2], f[-1] / 2)]
+    knots, place = np.unique(np.concatenate([centres, ends]), return_index=True)
+    curve = Polygon(knots, np.concatenate([f, outer])[place])
+    curve = Polygon(knots, curve.heights * (masses[1:-1].sum() / max(curve.areas().sum(), 1e-300)))
+    if mesh.tails[0]:
+        curve = with_tail(curve.mirrored(), masses[0], -support[0], mesh.width).mirrored()
+    if mesh.tails[1]:
+        curve = with_tail(curve, masses[-1], support[1], mesh.width)
+    return Polygon(curve.knots, curve.heights / curve.areas().sum())
 
 # %% ../../nbs/engine/local_em/result.ipynb #d56ee97e
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

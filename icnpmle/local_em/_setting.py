@@ -15,11 +15,10 @@ from ..base._checks import numbers
 from ..base._errors import DataError, refuse
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ._kernels import KERNELS, Kernel
 from ._mesh import Mesh, Overlaps, spans
-from ._point import LocalEMProblem
-from ._smoother import Smoother
-from ..numerics._ranks import Closed
+from ._smoother import KERNELS, Kernel, Smoother
+from ._solvers import LocalEMProblem
+from ..numerics._turnbull_intervals import Closed
 from ..smooth._result import choose_support, distinct_rows
 from ..smooth._scale import data_on, from_scale, shown_time, support_on, to_scale
 

@@ -8,8 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._derivatives import LogConcaveState
-from ._ends import LogConcaveEnd, with_end
+from icnpmle.logconcave._derivatives import (
+    LogConcaveEnd,
+    LogConcaveState,
+    with_end,
+)
 from ._likelihood import LogConcavePoint
 from icnpmle.logconcave._steps import (
     LogConcaveKnot,

@@ -3,11 +3,14 @@
 # %% ../../nbs/engine/logconcave/fit.ipynb #ac849ff2
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from ..base._checks import checked_stop
 from ..base._errors import ConvergenceWarning, DataError, IdentifiabilityWarning, warn
@@ -17,23 +20,110 @@ from ..data._intervals import IntervalData
 from ..estimates._features import checked_data, require_data
 from ..estimates._fit import refit
 from ._active_set import active_set
-from ._cure import LogConcaveSolution, rows_with_cure, solve_with_cure
-from ._derivatives import LogConcaveState
-from ._ends import tidy
+from ._derivatives import LogConcaveState, tidy
 from ._integrals import segment_area
+from ._likelihood import LogConcaveCells
+from ._newton import climb, first_guess, head_start
 from ._problem import LogConcaveProblem
-from ._result import LogConcaveFit
-from ._search import climb
+from ._result import LogConcaveFit, log_after
 from ._segments import BrokenLine
-from ._start import first_guess, head_start
 from ..smooth._cure import checked_cure, short_follow_up
 from ..smooth._misfit import unchecked, warn_of_misfit
 from ..smooth._result import choose_support, distinct_rows
 from ..smooth._scale import data_on, log_jacobian, shown_time, support_on
 
 # %% auto #0
-__all__ = ['METHODS', 'COLUMNS', 'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'solve', 'fitted', 'against_no_cure',
-           'fit_logconcave', 'refit_logconcave']
+__all__ = ['ThreeColumns', 'Solver', 'METHODS', 'COLUMNS', 'rows_with_cure', 'best_share', 'LogConcaveSolution', 'cure_step',
+           'solve_with_cure', 'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'solve', 'fitted',
+           'against_no_cure', 'fit_logconcave', 'refit_logconcave']
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #0f0da5f8
+ThreeColumns = tuple[Array, Array, Array]
+
+
+def rows_with_cure(
+    data: IntervalData, support: tuple[float, float]
+) -> tuple[ThreeColumns, tuple[Array, Array] | None]:
+    """The distinct rows of the events; and the times and weights of the censored, if there are any."""
+    censored = np.isinf(data.right) & (data.weights > 0)
+    if not censored.any():
+        return distinct_rows(data, support), None
+    times, which = np.unique(np.maximum(data.left[censored], support[0]), return_inverse=True)
+    weights = np.bincount(which, data.weights[censored]).astype(float)
+    return distinct_rows(data._with(~censored), support), (times, weights)
+
+
+def best_share(events: float, G: Array, w: Array) -> float:
+    """The cured share that maximises events log(1 - share) + sum(w log(share + (1 - share) G))."""
+
+    def slope(share: float) -> float:
+        return float((w * (1 - G) / (share + (1 - share) * G)).sum() * (1 - share) - events)
+
+    return float(brentq(slope, 1e-100, 1, xtol=1e-100, maxiter=500)) if slope(1e-100) > 0 else 0.0
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #c66b3f44
+class LogConcaveSolution(NamedTuple):
+    """A shape, the story of its iterations, anything to be said of it, and the cured share."""
+
+    shape: BrokenLine
+    rows: list[tuple[float, ...]]
+    converged: bool
+    caveat: str = ""
+    cured: float = 0.0
+
+
+Solver = Callable[[Array, Array, Array, float | None, BrokenLine | None], LogConcaveSolution]
+
+
+def cure_step(
+    events: ThreeColumns,
+    times: Array,
+    w: Array,
+    solver: Solver,
+    tol: float,
+    u: Array,
+    guess: BrokenLine | None,
+) -> tuple[LogConcaveSolution, Array]:
+    """The fit for these chances `u` of being uncured, and the chances that it gives in turn."""
+    end = events[1].max()
+    live = (u > 1e-8) & (times < end)
+    columns = zip(events, (times[live], np.full(live.sum(), end), (w * u)[live]), strict=True)
+    left, right, weights = map(np.concatenate, columns)
+    found = solver(*distinct_rows(IntervalData(left, right, weights=weights), (-np.inf, end)), tol, guess)
+    breaks = found.shape.breaks
+    log_G, inside = np.where(times < breaks[-1], 0, -np.inf), (breaks[0] < times) & (times < breaks[-1])
+    log_G[inside] = np.minimum(log_after(LogConcaveCells(found.shape, np.zeros(0)), times[inside]), 0)
+    G, (loglik, kkt, *others) = np.exp(log_G), found.rows[-1]
+    share = best_share(events[2].sum(), G, w)
+    S = share + (1 - share) * G
+    loglik += events[2].sum() * np.log1p(-share) + (w * np.log(S)).sum() - ((w * u)[live] * log_G[live]).sum()
+    new = (1 - share) * G / S
+    row = loglik, max(kkt, (w * np.abs(new - u)).sum()), *others
+    return found._replace(rows=[row], cured=share), new
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #a1208ad7
+def solve_with_cure(
+    events: ThreeColumns, times: Array, w: Array, solver: Solver, tol: float | None, max_iter: int | None
+) -> LogConcaveSolution:
+    """Maximise over the shape and the cured share, until the error is at most `tol`."""
+    tol = tol or 1e-6 * (events[2].sum() + w.sum())
+    trail = [np.where(times < events[1].max(), 0.5, 0)]
+    found, u = cure_step(events, times, w, solver, tol / 10, trail[0], None)
+    rows, reach = found.rows * 2, 2.0
+    while max(rows[-1][1:3]) > tol and len(rows) <= (max_iter or 500):
+        trail, leap = [*trail, u], None
+        if len(trail) == 3:
+            first, bend = trail[1] - trail[0], trail[2] - 2 * trail[1] + trail[0]
+            length = np.clip(np.sqrt((w * first**2).sum() / max((w * bend**2).sum(), 1e-300)), 1, reach)
+            far = np.clip(trail[0] + 2 * length * first + length**2 * bend, u / 10, 1)
+            leap, trail = cure_step(events, times, w, solver, tol / 10, far, found.shape), [u]
+            if leap[0].rows[0][0] >= rows[-1][0]:
+                trail, reach = [], reach * (4 if length == reach else 1)
+            else:
+                leap, reach = None, max(length / 4, 2)
+        found, u = leap or cure_step(events, times, w, solver, tol / 10, u, found.shape)
+        rows += found.rows
+    return found._replace(rows=rows, converged=bool(max(rows[-1][1:3]) <= tol))
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #71afa97f
 def refuse_no_maximum(left: Array, right: Array, w: Array, scale: str = "linear") -> None:

@@ -13,8 +13,7 @@ from ..base._types import Array, Index
 from ._integrals import log_cell_areas
 from ._problem import LogConcaveProblem
 from ._segments import BrokenLine
-from ..numerics._blocks import blockwise
-from ..numerics._memory import Forgetful, forget
+from ..numerics._memory import Forgetful, blockwise, forget
 from ..numerics._runs import Runs
 
 # %% ../../nbs/engine/logconcave/likelihood.ipynb #8b06bac5

@@ -10,7 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from ..base._types import Array
-from ._likelihood import LogsplinePoint, LogsplineProblem, problem_of, refined, terms_of
+from ._density import basis
+from icnpmle.logspline._likelihood import (
+    LogsplinePoint,
+    LogsplineProblem,
+    LogsplineSample,
+    problem_of,
+    refined,
+    terms_of,
+)
 from icnpmle.logspline._newton import (
     USUAL_STOP,
     LogsplineClimb,
@@ -24,8 +32,6 @@ from icnpmle.logspline._newton import (
     safe_inverse,
     solved,
 )
-from ._sample import LogsplineSample
-from ._spline import basis
 
 # %% ../../nbs/engine/logspline/deletion.ipynb #056d144e
 def insertion(knots: Array, k: int) -> Array:

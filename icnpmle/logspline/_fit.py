@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from ..base._checks import checked_stop, numbers, whole_number
 from ..base._errors import DataError, shown
@@ -14,18 +15,71 @@ from ..data._intervals import IntervalData
 from ..estimates._features import checked_data
 from ..estimates._fit import refit
 from ._deletion import finished, full_model
-from ._knots import default_count, place_knots
+from ._likelihood import LogsplineSample, sample_of
 from ._newton import USUAL_STOP, LogsplineStop
 from ._result import LogsplineFit, Search, checked_penalty, chosen_fit
-from ._sample import LogsplineSample, sample_of
-from ._stepwise import deletion_path
+from ._stepwise import deletion_path, knot_count, log_gap_sizes
+from ..numerics._runs import Runs
 from ..smooth._cure import checked_cure
 from ..smooth._misfit import unchecked
 from ..smooth._result import choose_support
 from ..smooth._scale import data_on, log_jacobian, shown_time, support_on, to_scale
 
 # %% auto #0
-__all__ = ['checked_count', 'checked_knots', 'refuse_too_little', 'support_of', 'searched', 'fit_logspline', 'refit_logspline']
+__all__ = ['default_count', 'knot_shares', 'smoothed_cdf', 'place_knots', 'checked_count', 'checked_knots', 'refuse_too_little',
+           'support_of', 'searched', 'fit_logspline', 'refit_logspline']
+
+# %% ../../nbs/engine/logspline/fit.ipynb #678ef15d
+def default_count(sample: LogsplineSample, delete: bool = True) -> int:
+    """The default number of knots to start from."""
+    one_sided = (sample.left == sample.support[0]) | (sample.right == sample.support[1])
+    n_c = np.where(one_sided & (sample.left < sample.right), sample.w / 2, sample.w).sum()
+    return knot_count(n_c, min(len(sample.w), len(sample.times) + 1), delete)
+
+# %% ../../nbs/engine/logspline/fit.ipynb #f65396a9
+def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Array, float]:
+    """The share of the data before each knot, and the rule's taper (NaN for equal shares)."""
+    steps, (open_left, open_right) = np.arange(count - 1), np.isinf(support)
+    depth = np.minimum(steps if open_left else count, steps[::-1] if open_right else count)
+    if not (open_left or open_right) or n <= 4 * (count - 1) or depth.max() == 0:
+        return np.linspace(0, 1, count), np.nan
+
+    def log_gaps(taper: float) -> Array:
+        return np.asarray(log_gap_sizes(taper, count - 1)[depth])
+
+    def excess(taper: float) -> float:
+        return float(np.logaddexp.reduce(log_gaps(taper)) - np.log(n))
+
+    stretched = brentq(lambda x: excess(np.sinh(x)), -np.arcsinh(n), 2, xtol=1e-14)
+    shares = np.append(0, np.exp(log_gaps(np.sinh(stretched))).cumsum())
+    return shares / shares[-1], float(np.sinh(stretched))
+
+# %% ../../nbs/engine/logspline/fit.ipynb #cdf94efe
+def smoothed_cdf(sample: LogsplineSample) -> Array:
+    """A rough distribution function at the sample's `times`, from 0 at the first to 1 at the last."""
+    left, right, w, times, (low, high) = sample.left, sample.right, sample.w, sample.times, sample.support
+    spread = (low < left) & (left < right) & (right < high)
+    point = ~spread & ((low < left) | (right < high) | (left == right))
+    at = np.where(left == low, right, left)[point]
+    counts = np.bincount(times.searchsorted(at), w[point], len(times))
+    between = (counts[:-1] + counts[1:]) / 2
+    if spread.any():
+        runs = Runs(times.searchsorted(left[spread]), times.searchsorted(right[spread]), len(times) - 1)
+        between += np.maximum(runs.column_sums(w[spread] / (right - left)[spread]), 0) * np.diff(times)
+    return np.append(0, between.cumsum() / between.sum())
+
+# %% ../../nbs/engine/logspline/fit.ipynb #4c58e7ac
+def place_knots(sample: LogsplineSample, count: int) -> Array:
+    """`count` knots from the first time to the last, at quantiles of the rough distribution."""
+    times = sample.times
+    ranks = np.arange(len(times))
+    shares, _ = knot_shares(count, sample.n, sample.support)
+    wanted = np.interp(shares, smoothed_cdf(sample), ranks)
+    wanted[[0, -1]] = ranks[[0, -1]]
+    least = np.arange(count) * min(1, ranks[-1] / (count - 1))  # the ranks of knots packed to the left
+    slack = np.maximum.accumulate(np.clip(wanted - least, 0, max(ranks[-1] - least[-1], 0)))
+    knots = np.interp(least + slack, ranks, times)
+    return np.unique(np.append(knots[:-1], times[-1]))
 
 # %% ../../nbs/engine/logspline/fit.ipynb #da4fe553
 def checked_count(n_knots: int) -> int:

@@ -12,12 +12,11 @@ import numpy as np
 
 from ..base._running import tick
 from ..base._types import Array
+from ._density import basis
 from ._exponential_family import positive_inverse
 from ._integrals import NODES
-from ._likelihood import LogsplinePoint, LogsplineProblem, refined
-from ._sample import LogsplineSample
-from ._spline import basis
-from ..numerics._blocks import blocks
+from ._likelihood import LogsplinePoint, LogsplineProblem, LogsplineSample, refined
+from ..numerics._memory import blocks
 from ..numerics._point import step_length
 
 # %% ../../nbs/engine/logspline/newton.ipynb #477f3a62

@@ -14,7 +14,6 @@ from ..base._errors import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._follow_up import first_entry
-from ._cure import cured_share
 from ._deletion import Candidate
 from icnpmle.logspline._density import (
     LogsplineTable,
@@ -24,6 +23,7 @@ from icnpmle.logspline._density import (
     quantiles,
     tabulate,
 )
+from ._likelihood import cured_share
 from ._newton import USUAL_STOP, LogsplineStop
 from ._stepwise import aic, penalty_ranges
 from ..smooth._cure import short_follow_up

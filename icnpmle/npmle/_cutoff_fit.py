@@ -16,11 +16,11 @@ from ..base._checks import is_number
 from ..base._errors import shown
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ..estimates._staircase import Staircase
+from ..estimates._steps import Staircase
 from ._climb import certificate, climb, outcome, staircase_of, starting_masses
+from ._double_truncation import climb_windows, window_doubt
 from ._model import NPMLEModel, NPMLEPoint
 from ._result import CutoffPart, NPMLEFit, next_entry, survivors_of, unidentified
-from ._window_fit import climb_windows, window_doubt
 from ._windows import Windows
 from ..numerics._jumps import jumps_from_masses, masses_from_jumps
 

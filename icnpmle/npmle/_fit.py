@@ -11,10 +11,9 @@ from ..base._running import running
 from ..data._intervals import IntervalData
 from ..estimates._features import checked_data, features_of
 from ..estimates._fit import refit
-from ._climb import certificate, climb, outcome, staircase_of, starting_masses
+from ._climb import PUBLISHED, certificate, climb, outcome, staircase_of, starting_masses
 from ._cutoff_fit import fit_with_cutoffs
 from ._model import NPMLEModel
-from ._published import PUBLISHED
 from ._result import NPMLEFit
 from ..numerics._runs import Runs
 

@@ -18,9 +18,8 @@ from ..numerics._banded import THREE_DIGITS, band_among, times_hessian
 from ..numerics._jumps import jumps_from_masses, masses_from_jumps
 from ..numerics._point import Candidates, Point, among_zeros, gain_from, line_search
 from ..numerics._quadratic import Bounds, DenseHessian, Hessian, SparseHessian, is_small
-from ..numerics._ranks import closed_in
 from ..numerics._runs import Runs, dot, merged
-from ..numerics._turnbull_intervals import TurnbullIntervals, turnbull_intervals
+from ..numerics._turnbull_intervals import TurnbullIntervals, closed_in, turnbull_intervals
 
 # %% ../../nbs/engine/npmle/model.ipynb #4ddb7301
 @dataclass(frozen=True)

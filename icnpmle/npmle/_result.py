@@ -23,10 +23,8 @@ from icnpmle.estimates._drawing import (
     finished,
 )
 from ..estimates._fit import checked_level
-from ..estimates._follow_up import first_entry
-from ..estimates._handful import handful_notes, thin_end_notes
-from ..estimates._staircase import Staircase
-from ..estimates._steps import StepCurve, range_text, step_facts
+from ..estimates._follow_up import first_entry, handful_notes, thin_end_notes
+from ..estimates._steps import Staircase, StepCurve, range_text, step_facts
 from ._limits import CutoffRequest, LimitRequest, draw_confidence, quantile_table, survival_table
 from ._windows import Windows
 from ..numerics._jumps import masses_from_jumps

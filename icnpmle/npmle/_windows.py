@@ -11,11 +11,10 @@ import numpy as np
 
 from ..base._types import Array, Index
 from ..data._intervals import IntervalData
-from ..estimates._staircase import Staircase
+from ..estimates._steps import Staircase
 from ._right_truncation import reversed_study
-from ..numerics._ranks import closed_in, end_cuts, ranked
 from ..numerics._runs import Runs
-from ..numerics._turnbull_intervals import innermost
+from ..numerics._turnbull_intervals import closed_in, end_cuts, innermost, ranked
 
 # %% ../../nbs/engine/npmle/windows.ipynb #0aa41832
 class WindowCuts:

@@ -24,8 +24,7 @@ import numpy as np
 
 from ..base._errors import DataError
 from ._cells import as_number, plain
-from ._names import Asked, candidates, complete_layout
-from ._wide import times_in_header
+from ._names import Asked, candidates, complete_layout, times_in_header
 
 # %% ../../nbs/engine/reading/files.ipynb #9a568b3c
 MAX_BYTES = 2 * 2**30

@@ -30,7 +30,7 @@ from icnpmle.reading._files import (
     text_of,
     totals_label,
 )
-from ._names import COUNTS, Asked
+from ._names import COUNTS, Asked, how_to_reshape
 from ._tables import SAMPLE, Table, needed_columns, refuse_options
 from icnpmle.reading._text import (
     FLOAT,
@@ -44,7 +44,6 @@ from icnpmle.reading._text import (
     tidied,
     walked,
 )
-from ._wide import how_to_reshape
 
 # %% ../../nbs/engine/reading/headers.ipynb #1586d4fd
 NONE = "\x1f"

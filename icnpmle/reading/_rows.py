@@ -16,12 +16,11 @@ import pandas as pd
 from ..base._checks import is_number
 from ..base._errors import DataError, DataWarning, Places, located, shown, warn
 from ..base._types import Mask
-from ..data._closed import BRACKETS, convention
+from ..data._columns import BRACKETS, convention
 from ..data._intervals import IntervalData
 from ..data._layouts import from_current_status, from_right_censored, from_visits
-from ._cells import BLANK, Spellings, in_order, plain, read_flags, read_labels
+from ._cells import BLANK, Spellings, in_order, plain, read_flags, read_labels, split_intervals
 from ._counts import Rows, from_positives, from_running_totals, taken
-from ._covariates import read_covariates
 from ._dates import read_times, sentinels
 from ._detection import below_limit, check_limits, check_zeros, detection_ends, without_signs
 from icnpmle.reading._doubts import (
@@ -33,8 +32,7 @@ from icnpmle.reading._doubts import (
     check_weights,
 )
 from ._names import Asked, is_named, warn_unused
-from ._tables import Table
-from ._written import split_intervals
+from ._tables import Table, read_covariates
 
 # %% ../../nbs/engine/reading/rows.ipynb #e575a500
 @dataclass

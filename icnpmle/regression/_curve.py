@@ -19,8 +19,7 @@ from icnpmle.estimates._drawing import (
     finish_time_axis,
     finished,
 )
-from ..estimates._staircase import Staircase
-from ..estimates._steps import StepCurve, step_facts
+from ..estimates._steps import Staircase, StepCurve, step_facts
 from ..numerics._turnbull_intervals import TurnbullIntervals
 from ._likelihood import subject_hazard
 from ._problem import RegressionPoint

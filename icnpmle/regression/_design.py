@@ -2,21 +2,22 @@
 
 # %% auto #0
 __all__ = ['known_columns', 'require_columns', 'tidy_column', 'tidy_table', 'doubt_text', 'through_formulaic', 'parsed_formula',
-           'columns_used', 'RegressionDesign']
+           'columns_used', 'RegressionDesign', 'as_names', 'coded_rows', 'standardised']
 
 # %% ../../nbs/engine/regression/design.ipynb #ab9dda24
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import solve_triangular
 
-from ..base._checks import reads_as_number
+from ..base._checks import as_column, reads_as_number
 from ..base._errors import DataError, DataWarning, Places, located, refuse, shown, warn
-from ..base._types import Array
+from ..base._types import Array, Index
 from ..data._columns import as_factor
 from ..data._intervals import IntervalData
 
@@ -186,3 +187,60 @@ class RegressionDesign:
         return self.checked(
             through_formulaic(lambda: self.spec.get_model_matrix(self.plain(table)), self.formula)
         )
+
+# %% ../../nbs/engine/regression/design.ipynb #d4bb0458
+def as_names(data: IntervalData, given: Any, role: str) -> tuple[IntervalData, tuple[str, ...]]:
+    """The columns that `given` names. A label for each row becomes a column named after its `role`."""
+    table = known_columns(data)
+    names = () if given is None else (given,) if isinstance(given, str) else given
+    if isinstance(names, list | tuple) and all(isinstance(name, str) for name in names):  # noqa: SIM102
+        if isinstance(given, str) or len(names) != len(data) or set(names) <= set(table.columns):
+            require_columns(names, table)
+            return data, tuple(dict.fromkeys(names))
+    if len(labels := as_column(given, role)) != len(data):
+        raise DataError(f"`{role}` must name covariates, or give a label for each of the {len(data)} rows.")
+    while role in table:
+        role += "_"
+    known = pd.DataFrame(index=table.index) if data._covariates is None else data._covariates
+    return data._with(covariates=known.assign(**{role: labels})), (role,)
+
+
+def coded_rows(data: IntervalData, names: tuple[str, ...]) -> tuple[Index, list[tuple[Hashable, ...]]]:
+    """For each row of positive weight, which combination of the named columns it has; and those."""
+    rows = np.flatnonzero(data.weights)
+    if not names:
+        return np.zeros(len(rows), np.intp), [()]
+    with located(Places().only(rows)):
+        table = tidy_table(known_columns(data).iloc[rows], list(names))
+    codes = np.asarray(table.groupby(list(names), observed=True).ngroup(), dtype=np.intp)
+    firsts = table.iloc[np.unique(codes, return_index=True)[1]]
+    return codes, list(firsts.itertuples(index=False, name=None))
+
+# %% ../../nbs/engine/regression/design.ipynb #00124183
+def standardised(X: Array, names: list[str], w: Array, stratum: Index) -> tuple[Array, Array, Array]:
+    """Z, and each stratum's centre and the matrix `back` for which Z = (X - centre) @ back."""
+    count, Z = int(stratum.max()) + 1, np.array(X, order="F")
+    centre, size, totals = np.zeros((count, len(names))), np.ones(len(names)), np.bincount(stratum, w)
+    where = " within each stratum" if count > 1 else ""
+    for k, column in enumerate(Z.T):
+        largest = np.abs(column).max()
+        for _ in range(2):  # the second pass removes what rounding left of a distant origin
+            centre[:, k] += (mean := np.bincount(stratum, w / totals[stratum] * column))
+            column -= mean[stratum]
+        if not (spread := np.abs(column).max()) > 1e-14 * largest:
+            raise DataError(
+                f"`{names[k]}` is constant{where}, so it has no effect to estimate. Leave it out."
+            )
+        size[k] = spread * np.sqrt(w @ (column / spread) ** 2 / w.sum())
+        column /= size[k]
+    if not names:
+        return Z, centre, np.eye(0)
+    root = np.asarray(np.linalg.qr(Z * np.sqrt(w / w.sum())[:, None], mode="r"))
+    for k, name in enumerate(names):
+        if k == len(root) or abs(root[k, k]) < 1e-7:
+            shares = np.abs(solve_triangular(root[:k, :k], root[:k, k]))
+            others = ", ".join(f"`{names[j]}`" for j in np.flatnonzero(shares > 1e-5 * shares.max()))
+            cure = "Give the spline constraints='center'." if name[:3] in ("cr(", "cs(", "cc(") else ""
+            raise DataError(f"`{name}` is collinear with {others}{where}. {cure or 'Leave one of them out.'}")
+    inverse = solve_triangular(root, np.eye(len(root)))
+    return Z @ inverse, centre, inverse / size[:, None]

@@ -15,14 +15,12 @@ from ..base._types import Array
 from ..data._intervals import IntervalData
 from ..estimates._features import checked_data
 from ..estimates._fit import refit
-from ._columns import as_names, coded_rows
+from ._curvature import coefficient_variance
 from ._curve import RegressionBaseline
-from ._design import RegressionDesign, doubt_text, known_columns
-from ._newton import PROMISE_PER_SUBJECT
+from ._design import RegressionDesign, as_names, coded_rows, doubt_text, known_columns
+from ._newton import PROMISE_PER_SUBJECT, may_be_local
 from ._result import RegressionFit
 from ._setting import RegressionSetting
-from ._starts import may_be_local
-from ._variance import coefficient_variance
 
 # %% auto #0
 __all__ = ['collapse_of', 'cautions', 'estimated', 'refit_regression', 'fit_regression']

@@ -2,7 +2,8 @@
 
 # %% auto #0
 __all__ = ['PROMISE_PER_SUBJECT', 'LONGEST_MOVE', 'UNBOUNDED', 'ROUNDING_PER_SUBJECT', 'RegressionClimb', 'first_point',
-           'rest_of_stretch', 'begin_later', 'begin_earlier', 'RegressionIterate', 'climb_regression']
+           'rest_of_stretch', 'begin_later', 'begin_earlier', 'RegressionIterate', 'climb_regression', 'may_be_local',
+           'other_starts', 'highest_climb']
 
 # %% ../../nbs/engine/regression/newton.ipynb #3f283456
 from dataclasses import dataclass
@@ -17,8 +18,8 @@ from ..numerics._newton import LEAST_DAMPING, working_set
 from ..numerics._point import Candidates, Point
 from ..numerics._quadratic import Bounds, Hessian
 from ..numerics._runs import Runs, piercing
+from ._curvature import RegressionCurvature, from_each_on
 from ._problem import RegressionPoint, RegressionProblem
-from ._quadratic import RegressionCurvature, from_each_on
 
 # %% ../../nbs/engine/regression/newton.ipynb #82e2eafc
 def first_point(problem: RegressionProblem) -> RegressionPoint:
@@ -176,3 +177,38 @@ def climb_regression(
     """Climb to a maximum of the likelihood."""
     start = start or first_point(problem)
     return maximise(RegressionIterate(start, start.support), tol, max_iter)
+
+# %% ../../nbs/engine/regression/newton.ipynb #eeb408fe
+def may_be_local(problem: RegressionProblem) -> bool:
+    """Whether the likelihood is of the kind that is known to have several maxima at times."""
+    if problem.entered is None or problem.Z.shape[1] == 0:
+        return False
+    wide = (problem.stop - problem.first > 1) & (problem.stop < len(problem.wall) - 1)
+    return problem.model == "odds" or bool(wide.any())
+
+
+def other_starts(gamma: Array) -> list[tuple[float, Array]]:
+    """Shifts of theta, with coefficients: none, against `gamma` and beyond it, and scattered both ways."""
+    p, along = len(gamma), gamma / max(float(np.linalg.norm(gamma)), 1e-9)
+    starts = [(-4.0, 0 * along), (4.0, 0 * along), (0.0, -3 * along), (0.0, 6 * along)]
+    directions = np.random.default_rng(0).normal(size=(9, p))
+    for k, shift in enumerate(np.linspace(0, 6, len(directions))):
+        far = (4, 8)[k % 2] * directions[k] / np.linalg.norm(directions[k])
+        starts += [(float(shift), far), (float(6 - shift), -far)]
+    return starts
+
+
+def highest_climb(problem: RegressionProblem, tol: float, max_iter: int) -> RegressionClimb:
+    """The usual climb, unless another start leads clearly higher."""
+    best = climb_regression(problem, tol, max_iter)
+    if not may_be_local(problem) or len(problem.w) > 200 or best.outcome == "ran out of iterations":
+        return best
+    theta, margin = first_point(problem).theta, 10 * tol + 1e-8 * problem.w.sum()
+    reach = 1.0 if problem.model == "odds" else 0.3
+    for shift, gamma in other_starts(best.point.point.gamma):
+        with np.errstate(all="ignore"):  # so far out, a row's probability may round to 0
+            start = RegressionPoint(problem, theta + reach * shift, reach * gamma)
+            if np.isfinite(start.loglik):
+                other = climb_regression(problem, tol, max_iter, start)
+                best = other if other.point.loglik > best.point.loglik + margin else best
+    return best

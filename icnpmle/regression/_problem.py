@@ -11,9 +11,8 @@ import numpy as np
 
 from ..base._types import Array, Index, Mask
 from ..data._intervals import IntervalData
-from ..numerics._ranks import closed_in
 from ..numerics._runs import Runs, dot
-from ..numerics._turnbull_intervals import TurnbullIntervals, turnbull_intervals
+from ..numerics._turnbull_intervals import TurnbullIntervals, closed_in, turnbull_intervals
 from ._likelihood import Hazard, row_derivatives, row_logliks, subject_hazard
 
 # %% ../../nbs/engine/regression/problem.ipynb #1e6618db

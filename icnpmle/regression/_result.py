@@ -16,13 +16,12 @@ from ..base._checks import is_number
 from ..base._errors import DataError, Places, located, shown
 from ..base._running import running
 from ..base._types import Array
-from ..data._covariates import as_table
+from ..data._columns import as_table
 from ..data._display import COLORS, Summary, as_text, axes_or_new
 from ..estimates._fit import Fit, checked_level
 from ._check import RegressionCheck, group_curves, grouped
-from ._columns import as_names, coded_rows
 from ._curve import RegressionBaseline, RegressionCurve
-from ._design import RegressionDesign, known_columns, tidy_table
+from ._design import RegressionDesign, as_names, coded_rows, known_columns, tidy_table
 from ._setting import RegressionSetting, likelihood_ratio, term_table, wald
 
 if TYPE_CHECKING:

@@ -14,12 +14,10 @@ from scipy.special import chdtrc
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
-from ._columns import coded_rows, standardised
 from ._curve import RegressionBaseline, log_staircase
-from ._design import RegressionDesign
-from ._newton import RegressionClimb
+from ._design import RegressionDesign, coded_rows, standardised
+from ._newton import RegressionClimb, highest_climb
 from ._problem import RegressionPoint, regression_problem
-from ._starts import highest_climb
 
 # %% ../../nbs/engine/regression/setting.ipynb #848d646f
 class RegressionSetting:

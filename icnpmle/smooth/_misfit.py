@@ -2,24 +2,33 @@
 
 # %% auto #0
 __all__ = ['SURE', 'DROP', 'MARGIN', 'STEP', 'CHECKING', 'BentCurves', 'clipped', 'tilted', 'witness', 'conditional_sf', 'probes',
-           'worst_stray', 'remedies', 'misfit_of', 'unchecked', 'warn_of_misfit']
+           'worst_stray', 'remedies', 'misfit_of', 'unchecked', 'warn_of_misfit', 'FitCheck', 'quiet_npmle', 'check_of']
 
 # %% ../../nbs/engine/smooth/misfit.ipynb #b4da6bcf
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
+from ..base._checks import numbers
 from ..base._errors import MisfitWarning, collected_warnings, warn
 from ..base._types import Array
+from ..data._display import axes_or_new
 from ..data._intervals import IntervalData
+from ..estimates._drawing import axis_start, draw_staircase, finish_time_axis, finished
 from ..estimates._follow_up import figure, first_entry, followed, time_floor
-from ..estimates._staircase import Staircase
+from ..estimates._steps import Staircase
 from ..npmle._fit import fit_npmle
-from ..numerics._ranks import closed_in, included
+from ..numerics._turnbull_intervals import closed_in, included
+from ..stored import _reduced
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # %% ../../nbs/engine/smooth/misfit.ipynb #800e14b1
 SURE, DROP = 40.0, 1.9207294  # the drop is half of the chi-square 95% quantile
@@ -208,3 +217,63 @@ def warn_of_misfit(fit: Any) -> None:
     """Check a new fit, unless it is part of another procedure."""
     if CHECKING.get() and fit._misfit:
         warn(fit._misfit[1], MisfitWarning)
+
+# %% ../../nbs/engine/smooth/misfit.ipynb #1358124c
+class FitCheck(pd.DataFrame):
+    """A smooth fit's survival beside the NPMLE's, by time. `attrs["message"]` is the warning, or empty."""
+
+    _metadata = ["_fit"]  # noqa: RUF012 (pandas asks for a list)
+    _fit: Any
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> "FitCheck":
+        table = cls(state["columns"], index=pd.Index(state["times"], name="time"))
+        table._fit = state["fit"]
+        table.attrs["message"] = state["message"]
+        return table
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        columns = {name: column.to_numpy() for name, column in self.items()}
+        state = {"fit": self._fit, "times": self.index.to_numpy(), "columns": columns}
+        return _reduced(self, state | {"message": self.attrs.get("message", "")})
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table as a plain DataFrame."""
+        return pd.DataFrame(self, copy=True)
+
+    def plot(self, ax: "Axes | None" = None, *, logx: bool | None = None) -> "Axes":  # type: ignore[override]
+        """Draw both curves and the limits, and return the Axes. The axis is logarithmic if the fit is."""
+        fit, ax, table = self._fit, axes_or_new(ax), self.to_frame().sort_index()
+        logx = fit.scale == "log" if logx is None else logx
+        start = axis_start(fit.data, logx, first_entry(fit.data))
+        table = table[table.index >= start]
+        draw_staircase(ax, quiet_npmle(fit)._stairs, start, "sf", label="NPMLE", color="0.4")
+        ax.vlines(table.index, table["lower"], table["upper"], "0.4", alpha=0.3, lw=3, label="95% limits")
+        end = max(start, table.index.to_numpy().max(initial=start))
+        times = np.union1d((np.geomspace if logx else np.linspace)(start, end, 401), table.index)
+        ax.plot(times, conditional_sf(fit, times), label="smooth fit")
+        if table["misfit"].any():
+            ax.plot(table["fit"][table["misfit"]], "x", color="#D55E00", label="misfit")
+        finish_time_axis(ax, fit.data, logx=logx, at_risk=False)
+        return finished(ax, "sf", legend=True)
+
+
+def quiet_npmle(fit: Any) -> Any:
+    """The NPMLE of a fit's data, without a warning of a collapse, which the limits allow for."""
+    with collected_warnings():
+        return fit_npmle(fit.data)
+
+
+def check_of(fit: Any, t: ArrayLike | None) -> FitCheck:
+    """The comparison at the times `t`, or at some row ends that include the warning's."""
+    where, message = fit._misfit or ([], "")
+    times = np.union1d(probes(fit, 20, 0.1)[0], where) if t is None else numbers(t, "t")
+    if np.isnan(times).any():
+        raise ValueError("`t` must have no missing times.")
+    limits = quiet_npmle(fit).confint(times, critical="chi2")
+    survival = conditional_sf(fit, times)
+    lower, estimate, upper = limits.to_numpy().T
+    outside = np.maximum(np.maximum(lower - survival, survival - upper), 0)
+    columns = {"fit": survival, "npmle": estimate, "lower": lower, "upper": upper, "outside": outside}
+    columns["misfit"] = outside > MARGIN
+    return FitCheck._from_state({"fit": fit, "times": times, "columns": columns, "message": message})

@@ -21,9 +21,8 @@ from ..estimates._areas import mean_by_quadrature
 from ..estimates._drawing import AXIS_LABELS, axis_start, check_kind, finish_time_axis, finished
 from ..estimates._fit import Curve, elementwise
 from ..estimates._follow_up import followed, mean_text, median_text, time_floor
-from ._check import FitCheck, check_of
 from ._cure import short_follow_up
-from ._misfit import misfit_of
+from ._misfit import FitCheck, check_of, misfit_of
 from ._scale import from_scale, refuse_no_log, to_scale
 
 if TYPE_CHECKING:
