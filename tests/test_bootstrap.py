@@ -138,7 +138,7 @@ def test_study_measures_known_moments_and_counts_failures():
         ic.simulation_study(lambda rng: 1, {"never": ic.fit_npmle}, 1, 2)
 
 
-class Forgetful:
+class Recomputable:
     """Pickles as something without a mean."""
 
     mean = 5
@@ -148,7 +148,7 @@ class Forgetful:
 
 
 def test_study_refuses_workers_that_get_another_truth():
-    truth = Forgetful()
+    truth = Recomputable()
 
     def simulate(rng):
         return rng.normal(getattr(truth, "mean", 0))

@@ -36,7 +36,6 @@ __all__ = ['Hide', 'STATISTICS', 'at_own_visits', 'follow_up', 'until_leaving', 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #ee3f65af
 from collections.abc import Callable
 
-
 from ..base._checks import numbers
 from ..base._errors import refuse
 from ._bootstrap import whole_weights

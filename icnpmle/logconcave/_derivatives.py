@@ -12,7 +12,7 @@ from ._integrals import excess_integrals, segment_area, tent_derivatives
 from ._likelihood import LogConcavePoint, running
 from ._problem import LogConcaveProblem
 from ._segments import BrokenLine, moments, width_for
-from ..numerics._memory import Forgetful, blocks, blockwise
+from ..numerics._memory import Recomputable, blocks, blockwise
 
 # %% ../../nbs/engine/logconcave/derivatives.ipynb #0161fdbc
 def is_possible(problem: LogConcaveProblem, breaks: Array, slopes: Array) -> bool:
@@ -155,7 +155,7 @@ def knot_excess(point: LogConcavePoint, r: LogConcaveResiduals, nodes: Array) ->
     return np.where(ahead, forwards, backwards), np.where(ahead, after, before)
 
 # %% ../../nbs/engine/logconcave/derivatives.ipynb #53fd7930
-class LogConcaveState(Forgetful):
+class LogConcaveState(Recomputable):
     """All of the first derivatives at a point, and the errors that they show."""
 
     bulky = ("residuals",)

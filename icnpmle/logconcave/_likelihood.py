@@ -13,7 +13,7 @@ from ..base._types import Array, Index
 from ._integrals import log_cell_areas
 from ._problem import LogConcaveProblem
 from ._segments import BrokenLine
-from ..numerics._memory import Forgetful, blockwise, forget
+from ..numerics._memory import Recomputable, blockwise, release
 from ..numerics._runs import Runs
 
 # %% ../../nbs/engine/logconcave/likelihood.ipynb #8b06bac5
@@ -102,7 +102,7 @@ def runs_of(problem: LogConcaveProblem, cells: LogConcaveCells) -> Runs:
     return Runs(place[problem.first], place[problem.stop], size)
 
 
-class LogConcavePoint(LogConcaveCells, Forgetful):
+class LogConcavePoint(LogConcaveCells, Recomputable):
     """A density, and its log-likelihood per subject."""
 
     bulky = ("cuts", "masses", "log_masses", "layers", "log_p")
@@ -114,7 +114,7 @@ class LogConcavePoint(LogConcaveCells, Forgetful):
     def restore(self) -> None:
         problem = self.problem
         if problem.large:
-            forget(problem.holders)
+            release(problem.holders)
             problem.holders.add(self)
         super().__init__(self.shape, problem.grid)
         self.layers = list(layers(runs_of(problem, self), self.log_masses))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base._types import Array, Index
 from ..data._intervals import IntervalData
-from ..numerics._memory import Forgetful
+from ..numerics._memory import Recomputable
 from ..numerics._turnbull_intervals import ranked
 from ..smooth._result import choose_support, distinct_rows
 
@@ -69,7 +69,7 @@ class LogConcaveProblem:
         inside = support_set(times[(times >= low) & (times <= high)])
         self.grid = np.concatenate([times[times < low], inside, times[times > high]])
         self.large = len(times) > LARGE
-        self.holders: WeakSet[Forgetful] = WeakSet()  # of long arrays, if the problem is large
+        self.holders: WeakSet[Recomputable] = WeakSet()  # of long arrays, if the problem is large
         self.first = self.grid.searchsorted(left)
         if self.large:  # a search for unsorted times would jump all over the memory
             ends, rank = ranked(right)

@@ -35,7 +35,7 @@ from icnpmle.logspline._integrals import (
     share_matrix,
     tail,
 )
-from ..numerics._memory import Forgetful, blocks, blockwise, forget
+from ..numerics._memory import Recomputable, blocks, blockwise, release
 from ..smooth._result import distinct_rows
 
 # %% ../../nbs/engine/logspline/likelihood.ipynb #a5cbaae3
@@ -126,10 +126,10 @@ class LogsplineTerms:
     w: Array  # negative for the integrals from an entry time onwards
     constant: float
     curable: Mask | None  # the integrals that take in a cured share
-    cells: WeakSet[Forgetful] = field(
+    cells: WeakSet[Recomputable] = field(
         default_factory=WeakSet
     )  # that hold long arrays, if there are many rows
-    points: WeakSet[Forgetful] = field(default_factory=WeakSet)
+    points: WeakSet[Recomputable] = field(default_factory=WeakSet)
 
     @property
     def large(self) -> bool:
@@ -152,7 +152,7 @@ def terms_of(sample: LogsplineSample, knots: Array) -> LogsplineTerms:
     return LogsplineTerms(sample, middles, sample.w[short], left, right, w, constant, curable)
 
 # %% ../../nbs/engine/logspline/likelihood.ipynb #8eeafca7
-class LogsplineCells(Forgetful):
+class LogsplineCells(Recomputable):
     """The cells of the quadrature. A tail, as wide as its `room`, lies beyond each outer edge."""
 
     bulky = ("alpha", "cuts")
@@ -171,7 +171,7 @@ class LogsplineCells(Forgetful):
         late = terms.left > (median if len(sample.entry) == 1 else terms.left.min())
         backwards = late | (terms.right == sample.support[1])
         if terms.large:
-            forget(terms.cells)
+            release(terms.cells)
             terms.cells.add(self)
             self.alpha = PowerShares(*rows, backwards, last=terms.w < 0)
         else:
@@ -224,7 +224,7 @@ def problem_of(terms: LogsplineTerms, knots: Array, edges: Array | None = None) 
     return LogsplineProblem(terms, LogsplineCells(terms, edges), knots, at_nodes, at_edges, at_exact)
 
 # %% ../../nbs/engine/logspline/likelihood.ipynb #0b4a9651
-class LogsplinePoint(Forgetful):
+class LogsplinePoint(Recomputable):
     """The log-likelihood at some slopes, which is -inf if they are impossible."""
 
     bulky = ("integrals",)
@@ -247,7 +247,7 @@ class LogsplinePoint(Forgetful):
 
     def restore(self) -> None:
         if (terms := self.problem.terms).large:
-            forget(terms.points)
+            release(terms.points)
             terms.points.add(self)
         self.integrals = self.problem.cells.alpha @ self.masses
         if terms.curable is not None and (atom := best_atom(self.integrals, terms.w, terms.curable)):
