@@ -35,34 +35,39 @@ def working_set(support: Mask, slope: Array, kind: Index | None = None) -> Mask:
     chosen[first[largest > 0]] = True
     return chosen
 
-# %% ../../nbs/book/19_newton.ipynb #0d5e134c
+# %% ../../nbs/book/19_newton.ipynb #b7d1b3bc
 LEAST_DAMPING, MOST_DAMPING = 1e-4, 1e8
 
 
-def damped_step(point: AnyPoint, nu: float) -> tuple[AnyPoint, float, float]:
+def damped_step(
+    point: AnyPoint, damping: float
+) -> tuple[AnyPoint, float, float]:
     """A higher point, the step's promise, and the next step's damping."""
-    nu = max(nu, point.least_damping)
-    while nu <= MOST_DAMPING:
-        with suppress(LinAlgError):  # the quadratic has no top
-            d = bounded_top(point.gradient, *point.bounds(), point.hessian(nu))
-            promise = float(point.gradient @ d)
+    damping = max(damping, point.least_damping)
+    while damping <= MOST_DAMPING:
+        with suppress(LinAlgError):  # the quadratic model has no top
+            H = point.hessian(damping)
+            d = bounded_top(point.gradient, *point.bounds(), H)
+            promise = abs(float(point.gradient @ d))
             better, share = line_search(point, d)
-            if share > 0 or abs(promise) <= point.rounding:
-                nu = nu / 10 if share >= 1 / 2 else min(4 * nu, 1.0)
-                return better, abs(promise), nu
-        nu = max(4 * nu, LEAST_DAMPING)
+            if share >= 1 / 2:
+                return better, promise, damping / 10
+            if share > 0 or promise <= point.rounding:
+                return better, promise, min(4 * damping, 1.0)
+        damping = max(4 * damping, LEAST_DAMPING)
     return point, np.inf, 0.0
 
-
+# %% ../../nbs/book/19_newton.ipynb #7046c017
 def newton_path(point: AnyPoint) -> Iterator[tuple[AnyPoint, float]]:
     """Higher and higher points without end, each with its error."""
-    nu, promise, last_error = 0.0, np.inf, np.inf
+    damping = 0.0
+    promise = last_error = np.inf
     while True:
         error = point.error(promise)
         yield point, error
         chosen = working_set(*point.candidates())
         small = point.on(chosen)
-        better, promise, nu = damped_step(small, nu)
+        better, promise, damping = damped_step(small, damping)
         slow = better is small or error > last_error / 3
         point = point.widened(chosen, better.polished(slow))
         last_error = error
