@@ -70,7 +70,8 @@ class Monitor(Generic[AnyPoint]):
         """What to tell the user if the `estimate` has not converged; empty if it has."""
         if self.converged:
             return ""
-        state = f"{'it' if method is None else f'method {method!r}'} {self.outcome} at iteration {len(self.rows):,}"
+        who = "it" if method is None else f"method {method!r}"
+        state = f"{who} {self.outcome} at iteration {len(self.rows):,}"
         if self.rows:
             state += f", with {MEASURES[self.measure or self.point.measure]} of {self.rows[-1][1]:.2g}"
         if remedy is None:
@@ -87,10 +88,10 @@ def maximise(
 ) -> Monitor[AnyPoint]:
     """Climb from `start` until the error is at most `tol`. The monitor's `point` is where that ended."""
     monitor = Monitor(start, tol, max_iter, "error", gap=gap)
-    lowest, highest, idle = np.inf, -np.inf, 0
-    for point, error in newton_path(start):
-        if error == np.inf and point is start and not idle:  # no step has promised anything yet
-            idle = 1
+    lowest, highest = np.inf, -np.inf  # the records for the error and the log-likelihood
+    idle = 0
+    for step, (point, error) in enumerate(newton_path(start)):
+        if step == 0 and error == np.inf:  # no step has promised anything yet
             continue
         repeated = monitor.rows and monitor.rows[-1][:2] == (point.loglik, error)
         if error == np.inf or repeated or monitor.done(point, error):

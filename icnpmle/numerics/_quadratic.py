@@ -67,7 +67,8 @@ def among(free: Mask, times: Linear) -> Linear:
     """The product with only the `free` rows and columns of a matrix."""
     if free.all():
         return times
-    places, whole = np.flatnonzero(free), np.zeros(len(free))
+    places = np.flatnonzero(free)
+    whole = np.zeros(len(free))  # the held unknowns stay 0 from one product to the next
 
     def product(d: Array) -> Array:
         whole[places] = d
@@ -91,7 +92,8 @@ def exchange(
     releases: int = RELEASES,
 ) -> tuple[Array, bool]:
     """The move, and whether it is the top. `improve(free, d, slope)` gives the best d for the free ones."""
-    d, slope = np.zeros(len(gradient)), gradient
+    d = np.zeros(len(gradient))
+    slope = gradient
     free = (low < 0) | (gradient > 0)
     if high is not None:
         free &= (high > 0) | (gradient < 0)
@@ -109,7 +111,7 @@ def exchange(
             if settled and not released.any():
                 return d, True
             free |= released
-        free ^= outside
+        free ^= outside  # only a free unknown can be outside
     return d, False
 
 # %% ../../nbs/engine/numerics/quadratic.ipynb #cd5e8635

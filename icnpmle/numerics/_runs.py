@@ -15,13 +15,13 @@ from ..base._types import Array, Index, Mask
 def split(values: Array) -> tuple[Array, Array]:
     """Coarse parts whose sums are exact, and the tiny remainders."""
     large = 4 * np.abs(values).sum()
-    coarse = (values + large) - large
+    coarse = (values + large) - large  # rounds every value to one grid
     return coarse, values - coarse
 
 # %% ../../nbs/engine/numerics/runs.ipynb #0d6881fc
 def dot(a: Array, b: Array) -> float:
     """The sum of a * b, on one thread."""
-    return float(a.dot(b) if len(a) < 5000 else (a * b).sum())
+    return float(a.dot(b) if len(a) < 5000 else (a * b).sum())  # BLAS shares out only longer sums
 
 # %% ../../nbs/engine/numerics/runs.ipynb #11ad2f50
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Runs:
     stop: Index
     m: int
 
-    __array_ufunc__ = None
+    __array_ufunc__ = None  # so that NumPy leaves `u @ runs` to __rmatmul__
 
     def row_sums(self, values: Array) -> Array:
         """For each row, the sum of `values` over the intervals in it."""
@@ -44,7 +44,8 @@ class Runs:
 
     def column_sums(self, values: Array) -> Array:
         """For each interval, the sum of `values` over the rows that cover it."""
-        parts, change = np.empty(len(values), complex), np.zeros(self.m + 1, complex)
+        parts = np.empty(len(values), complex)
+        change = np.zeros(self.m + 1, complex)
         parts.real, parts.imag = split(values)
         np.add.at(change, self.first, parts)
         np.subtract.at(change, self.stop, parts)
@@ -114,9 +115,11 @@ def piercing(alpha: Runs) -> Mask:
     earliest = np.full(alpha.m + 1, alpha.m + 1)
     np.minimum.at(earliest, alpha.first, alpha.stop)
     earliest = np.minimum.accumulate(earliest[::-1])[::-1]  # among the rows that begin at j or later
-    chosen, stop = np.zeros(alpha.m + 1, bool), earliest.item(0)
+    chosen = np.zeros(alpha.m + 1, bool)
+    stop = earliest.item(0)
     while stop <= alpha.m:
-        chosen[stop], stop = True, earliest.item(stop)
+        chosen[stop] = True
+        stop = earliest.item(stop)
     return chosen[1:]
 
 # %% ../../nbs/engine/numerics/runs.ipynb #94c1bf30

@@ -53,7 +53,8 @@ def closed_in(closed: Closed, rows: Any) -> Closed:
 
 def end_cuts(rank: Index, exact: Mask, closed: Closed) -> tuple[Index, Index]:
     """The cuts at which each row opens and closes; `rank` begins with the left ends and then the right."""
-    n, (has_left, has_right) = len(exact), included(closed)
+    n = len(exact)
+    has_left, has_right = included(closed)
     opens = 2 * rank[:n] + (0 if has_left.all() else ~(exact | has_left))
     return opens, 2 * rank[n : 2 * n] + (1 if has_right.all() else exact | has_right)
 
