@@ -98,6 +98,7 @@ def fit_npmle(
         raise ValueError(f"`method` must be one of auto, {', '.join(PUBLISHED)}; not {method!r}.")
     tol, max_iter = checked_stop(tol, max_iter)
     cutoff = checked_data(data, "fit_npmle").cutoff
+    # Cutoffs that are all infinite are no feature, and matter only if `given_by` is to use them.
     if cutoff is not None and (given_by is not None or "cutoff" in features_of(data)):
         fit = fit_with_cutoffs(data, method, (given, given_by), start, tol, max_iter)
     elif given_by is not None:
@@ -113,6 +114,7 @@ def fit_npmle(
 # %% ../../nbs/engine/npmle/fit.ipynb #7937c97c
 @refit.register
 def refit_npmle(fit: NPMLEFit, data: IntervalData) -> NPMLEFit:
-    return fit_npmle(
+    other = fit_npmle(
         data, fit.method, given=fit.given, given_by=fit.given_by, tol=fit._tol, max_iter=fit._max_iter
-    )._compact()
+    )
+    return other._compact()  # the bootstrap keeps one for every resample

@@ -25,6 +25,7 @@ from icnpmle.estimates._drawing import (
 from ..estimates._fit import checked_level
 from ..estimates._follow_up import first_entry, handful_notes, thin_end_notes
 from ..estimates._steps import Staircase, StepCurve, range_text, step_facts
+from ._climb import DOUBTFUL_GAP
 from ._limits import CutoffRequest, LimitRequest, draw_confidence, quantile_table, survival_table
 from ._windows import Windows
 from ..numerics._jumps import masses_from_jumps
@@ -33,8 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['LARGE_STUDY', 'DOUBTFUL_GAP', 'DOUBTFUL_KKT', 'next_entry', 'survivors_of', 'unidentified', 'CutoffPart', 'NPMLEFit',
-           'limit_request', 'npmle_facts', 'npmle_notes']
+__all__ = ['LARGE_STUDY', 'DOUBTFUL_KKT', 'next_entry', 'survivors_of', 'unidentified', 'CutoffPart', 'NPMLEFit', 'limit_request',
+           'npmle_facts', 'npmle_notes']
 
 # %% ../../nbs/engine/npmle/result.ipynb #146e9474
 def next_entry(entry: Array | None, time: float) -> float:
@@ -44,22 +45,29 @@ def next_entry(entry: Array | None, time: float) -> float:
 
 def survivors_of(whole: Staircase, given: float, entry: Array | None) -> Staircase:
     """The staircase after `given`, led by any stretch from then in which nobody is under observation."""
-    stairs, over = whole.after(given), np.count_nonzero(whole.right <= given)
+    stairs = whole.after(given)
+    over = np.count_nonzero(whole.right <= given)
     if not (over and whole.unpassed[over - 1]):
         return stairs
-    if (resumes := next_entry(entry, whole.right[over - 1])) <= given:
+    resumes = next_entry(entry, whole.right[over - 1])
+    if resumes <= given:
         return stairs
-    columns = stairs.left, stairs.right, stairs.left_closed, stairs.jumps, stairs.unpassed
-    left, right, closed, jumps, unpassed = map(np.append, (given, resumes, False, 0.0, True), columns)
-    return Staircase(left, right, closed, jumps, unpassed)
+    return Staircase(
+        left=np.append(given, stairs.left),
+        right=np.append(resumes, stairs.right),
+        left_closed=np.append(False, stairs.left_closed),
+        jumps=np.append(0.0, stairs.jumps),
+        unpassed=np.append(True, stairs.unpassed),
+    )
 
 
 def unidentified(stairs: Staircase, entry: Array | None) -> str:
     """What to tell the user about stretches that nobody is known to have survived; empty if none."""
-    trouble = np.flatnonzero(stairs.unpassed[:-1])
+    trouble = np.flatnonzero(stairs.unpassed[:-1])  # nobody ever survives the last
     if len(trouble) == 0:
         return ""
-    first, low, high = trouble[0], shown(stairs.left[trouble[0]]), shown(stairs.right[trouble[0]])
+    first = trouble[0]
+    low, high = shown(stairs.left[first]), shown(stairs.right[first])
     if np.isinf(stairs.jumps[first]):
         message = f"The curve collapses to 0 at {high}: nobody at risk then is known to have survived it"
     else:
@@ -67,15 +75,14 @@ def unidentified(stairs: Staircase, entry: Array | None) -> str:
             f"The curve is not identified after {low}: nobody is known to have lived from then to {high}"
         )
     given = shown(next_entry(entry, stairs.right[trouble[-1]]))
-    again = (
-        f" Such stretches number {len(trouble)}, and the last ends at {given}." if len(trouble) > 1 else ""
-    )
+    again = ""
+    if len(trouble) > 1:
+        again = f" Such stretches number {len(trouble)}, and the last ends at {given}."
     return f"{message}, yet others enter later.{again} Pass given={given} to estimate S(t | T > {given})."
 
 # %% ../../nbs/engine/npmle/result.ipynb #990f4aa3
-LARGE_STUDY = 20_000  # rows
-DOUBTFUL_GAP = 0.01
-DOUBTFUL_KKT = 1e-3
+LARGE_STUDY = 20_000  # rows, beyond which the median's limits would make the repr slow
+DOUBTFUL_KKT = 1e-3  # above which a summary says that a fit is no maximum
 
 
 @dataclass(frozen=True)
@@ -231,7 +238,7 @@ class NPMLEFit(StepCurve):
             Passed to `Axes.step`.
         """
         check_kind(kind, STEP_KINDS)
-        request = limit_request(self, level, critical) if ci else None
+        request = limit_request(self, level, critical) if ci else None  # may refuse, so before drawing
         origin = axis_start(self.data, logx, self._condition)
         ax = axes_or_new(ax)
         name = None if label is None else as_text(label)
@@ -262,6 +269,7 @@ class NPMLEFit(StepCurve):
 
     @cached_property
     def _median_limits(self) -> dict[tuple[float, str], str]:
+        """The summary's text for each level and `critical` so far, kept since the summary is the repr."""
         return {}
 
     def _compact(self) -> Self:
@@ -304,8 +312,12 @@ def npmle_facts(fit: NPMLEFit, limits: dict[str, str] | None) -> dict[str, str]:
     last = np.asarray(fit.data.cutoff)[fit.data.weights > 0].max()
     until = last if fit.given_by is None else min(last, fit.given_by)
     if until < np.inf:
-        event = f"an event by {shown(until)}" + (", the last cutoff" if until == last else "")
-        facts["conditional on"] = " and ".join(filter(None, [facts.get("conditional on"), event]))
+        condition = f"an event by {shown(until)}"
+        if until == last:
+            condition += ", the last cutoff"
+        if "conditional on" in facts:
+            condition = f"{facts['conditional on']} and {condition}"
+        facts["conditional on"] = condition
     if fit._cutoffs.direction == 0:
         facts["gap"] = f"none is proven with both entries and cutoffs; the KKT error is {fit.kkt:.2g}"
     return facts
@@ -326,4 +338,6 @@ def npmle_notes(fit: NPMLEFit) -> list[str]:
             notes.append(f"The stop rule was met, but the KKT error is {fit.kkt:.2g}: this is no maximum.")
         if direction != 0 and fit.gap > DOUBTFUL_GAP:
             notes.append(f"The stop rule was met, but the gap is {fit.gap:.2g}: this may not be the maximum.")
-    return [*notes, fit._no_limits] if fit._no_limits else notes
+    if fit._no_limits:
+        notes.append(fit._no_limits)
+    return notes
