@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['AXIS_LABELS', 'STEP_KINDS', 'MOST_STRETCHES', 'check_kind', 'finished', 'named', 'plot_origin', 'axis_start',
-           'finish_time_axis', 'draw_steps', 'draw_masses', 'draw_staircase', 'draw_limits']
+__all__ = ['AXIS_LABELS', 'STEP_KINDS', 'MARGIN', 'MOST_STRETCHES', 'check_kind', 'finished', 'named', 'plot_origin',
+           'axis_start', 'finish_time_axis', 'draw_steps', 'draw_masses', 'draw_staircase', 'draw_limits']
 
 # %% ../../nbs/engine/estimates/drawing.ipynb #0d6a55c2
 AXIS_LABELS = {
@@ -72,7 +72,7 @@ def axis_start(data: IntervalData, logx: bool, since: float = -np.inf) -> float:
     ends = ends[np.isfinite(ends) & (ends > 0)]
     if (time_floor(data) < 0 and since < 0) or not len(ends):
         raise ValueError("A log axis needs positive times, and these data have others. Pass logx=False.")
-    return float(ends.min() / 2)
+    return float(ends.min() / 2)  # room for the mass below a detection limit
 
 
 def finish_time_axis(
@@ -90,10 +90,14 @@ def finish_time_axis(
 
         tables = [artist for artist in ax.artists if isinstance(artist, RiskTable)]
         table = tables[0] if tables else RiskTable(ax)
+        # Several curves of one data set under one label share a row.
         if label is None or not any(row[0] is data and row[1] == label for row in table.rows):
             table.rows.append((data, label, color))
 
 # %% ../../nbs/engine/estimates/drawing.ipynb #2f4c48c0
+MARGIN = 0.02  # of the height, so that a line at 0 or 1 stays clear of the frame
+
+
 def draw_steps(
     ax: Axes, left: Array, right: Array, level: Array, span: tuple[float, float], **style: Any
 ) -> Any:
@@ -117,27 +121,26 @@ def draw_masses(
     end = right[-1] if np.isfinite(right[-1]) else left[-1]
     drops = (masses != 0) & np.isfinite(right)
     cdf = np.append(0, masses[drops].cumsum())
-    color = draw_steps(
-        ax, left[drops], right[drops], 1 - cdf if kind == "sf" else cdf, (origin, end), **style
-    )
-    ax.set_ylim(-0.02, 1.02)
+    level = 1 - cdf if kind == "sf" else cdf
+    color = draw_steps(ax, left[drops], right[drops], level, (origin, end), **style)
+    ax.set_ylim(-MARGIN, 1 + MARGIN)
     return color
 
 
 def draw_staircase(ax: Axes, stairs: Staircase, origin: float, kind: str, **style: Any) -> Any:
     """Draw one of the `STEP_KINDS` from `origin` on, and return the line's colour."""
-    left, right, jumps = stairs.left, stairs.right, stairs.jumps
+    left, right = stairs.left, stairs.right
+    jumps = stairs.jumps
     if kind != "cumhazard":
         return draw_masses(ax, left, right, masses_from_jumps(jumps), origin, kind, **style)
     unbounded = np.logical_or.accumulate(np.isinf(jumps) | np.isinf(right))
     rises = (jumps > 0) & ~unbounded
     end = max(left[unbounded].min(initial=right[-1]), right[rises].max(initial=origin))
-    return draw_steps(
-        ax, left[rises], right[rises], np.append(0, jumps[rises].cumsum()), (origin, end), **style
-    )
+    level = np.append(0, jumps[rises].cumsum())
+    return draw_steps(ax, left[rises], right[rises], level, (origin, end), **style)
 
 # %% ../../nbs/engine/estimates/drawing.ipynb #56237b49
-MOST_STRETCHES = 60
+MOST_STRETCHES = 60  # each costs a pair of limits
 
 
 def draw_limits(
@@ -150,10 +153,11 @@ def draw_limits(
         limits = 1 - limits
     if kind == "cumhazard":
         limits = -np.log(limits, out=np.full(limits.shape, -np.inf), where=limits > 0)
-        highest = limits[np.isfinite(limits)].max(initial=max(np.max(line.get_ydata()) for line in ax.lines))
+        highest_line = max(np.max(line.get_ydata()) for line in ax.lines)
+        highest = limits[np.isfinite(limits)].max(initial=highest_line)
         limits = np.minimum(limits, 10 * highest + 1)  # an infinite limit runs off the top
     lower, upper = np.repeat(limits, 2, axis=0).T
     ax.fill_between(np.repeat(ends, 2)[1:-1], lower, upper, color=color, alpha=0.15, lw=0)
     if kind == "cumhazard" and highest > 0:
-        earlier = 0 if ax.get_autoscaley_on() else ax.get_ylim()[1]
-        ax.set_ylim(-0.02 * highest, max(1.05 * highest, earlier))
+        earlier = 0 if ax.get_autoscaley_on() else ax.get_ylim()[1]  # keep an earlier curve in view
+        ax.set_ylim(-MARGIN * highest, max(1.05 * highest, earlier))

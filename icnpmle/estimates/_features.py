@@ -57,6 +57,7 @@ def checked_data(data: object, method: str, earliest: float = -np.inf) -> Interv
         return data
     able = set.intersection(*(set(FEATURES[name].honoured_by) for name in present))
     name = refused[-1]
+    # Name the estimators that allow for every feature present, and not just for the one refused.
     *others, last = (fit for fit in FEATURES[name].honoured_by if fit in able and fit.startswith("fit_"))
     choices = f"{', '.join(others)} or {last}" if others else last
     raise DataError(

@@ -61,13 +61,13 @@ class Fit(ABC):
         return Summary.of(self._title, facts | own, [*self._notes(), *self._pooling()])
 
     def _pooling(self) -> list[str]:
-        advice = {"group": "; fit_groups fits each alone", "cause": ": any of them is the event"}
+        remarks = {"group": "; fit_groups fits each alone", "cause": ": any of them is the event"}
         notes = []
         for name in self._pools:
             column = getattr(self.data, name)
             count = 0 if column is None else len(distinct(column))
             if count > 1:
-                notes.append(f"This fit pools {count:,} {name}s{advice[name]}.")
+                notes.append(f"This fit pools {count:,} {name}s{remarks[name]}.")
         return notes
 
     def _facts(self) -> dict[str, str]:
@@ -107,16 +107,18 @@ def elementwise(function: Callable[[Array], Array], values: ArrayLike, name: str
     """Apply a function of a flat array without NaNs to a scalar or an array of any shape."""
     array = np.asanyarray(values)
     flat = numbers(array.ravel(), name)
-    result, known = np.full(len(flat), np.nan), ~np.isnan(flat)
+    known = ~np.isnan(flat)
+    result = np.full(len(flat), np.nan)
     result[known] = function(flat[known])
-    return result.reshape(array.shape)[()]
+    return result.reshape(array.shape)[()]  # a scalar, if the array has no dimensions
 
 
 def quantiles_by(ppf: Callable[[Array], Array], q: ArrayLike) -> Any:
     """`elementwise` for a quantile function."""
 
     def quantiles(flat: Array) -> Array:
-        if (outside := flat[(flat < 0) | (flat > 1)]).size:
+        outside = flat[(flat < 0) | (flat > 1)]
+        if len(outside):
             raise ValueError(f"`q` must be a probability from 0 to 1, not {outside[0]:g}.")
         return ppf(flat)
 
@@ -150,7 +152,7 @@ class Curve(Fit):
 
     def cdf(self, t: ArrayLike) -> Any:
         """Distribution function: the probability that the event comes at or before `t`."""
-        return -np.expm1(-self.cumhazard(t))
+        return -np.expm1(-self.cumhazard(t))  # 1 - sf would lose a tiny probability
 
     def cumhazard(self, t: ArrayLike) -> Any:
         """Cumulative hazard, ``-log(sf(t))``. It is infinite once the curve has reached 0."""

@@ -19,10 +19,13 @@ from ._follow_up import figure, followed, median_text, time_floor
 from ..numerics._jumps import masses_from_jumps
 
 # %% auto #0
-__all__ = ['Staircase', 'total_by', 'earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve', 'median_range',
-           'mean_range', 'step_facts']
+__all__ = ['QUANTILE_SLACK', 'Staircase', 'total_by', 'earliest', 'latest', 'staircase_mean', 'range_text', 'StepCurve',
+           'median_range', 'mean_range', 'step_facts']
 
 # %% ../../nbs/engine/estimates/steps.ipynb #cee22f18
+QUANTILE_SLACK = 1e-10  # of q, so that rounding does not decide whether the curve has reached it
+
+
 @dataclass(frozen=True)
 class Staircase:
     """Jumps of the cumulative hazard, each somewhere in an interval."""
@@ -31,16 +34,20 @@ class Staircase:
     right: Array
     left_closed: Mask
     jumps: Array
-    unpassed: Mask
-    cut_first: bool = False
+    unpassed: Mask  # the intervals that nobody is known to have survived
+    cut_first: bool = False  # whether the first began before the time that the curve is conditional on
 
     def after(self, given: float) -> Staircase:
         """The staircase of those who survive past `given`."""
         keep = self.right > given
         left = self.left[keep]
-        closed, cut = self.left_closed[keep] & (left > given), bool(self.begins[keep][0] <= given)
         return Staircase(
-            np.maximum(left, given), self.right[keep], closed, self.jumps[keep], self.unpassed[keep], cut
+            left=np.maximum(left, given),
+            right=self.right[keep],
+            left_closed=self.left_closed[keep] & (left > given),
+            jumps=self.jumps[keep],
+            unpassed=self.unpassed[keep],
+            cut_first=bool(self.begins[keep][0] <= given),
         )
 
     @property
@@ -61,7 +68,9 @@ class Staircase:
     def ppf(self, q: Array) -> Array:
         drops = masses_from_jumps(self.jumps) > 0
         cdf = -np.expm1(-self.jumps.cumsum()[drops])
-        return self.right[drops][np.searchsorted(cdf[:-1], np.where(q < 1, q * (1 - 1e-10), 2))]
+        # The cdf can round to 1 before its last drop, which is still where q = 1 belongs.
+        target = np.where(q < 1, q * (1 - QUANTILE_SLACK), np.inf)
+        return self.right[drops][np.searchsorted(cdf[:-1], target)]
 
     def most_cumhazard(self, t: Array) -> Array:
         return total_by(t, self.begins, np.where(self.unpassed, np.inf, self.jumps))
@@ -90,9 +99,9 @@ def latest(stairs: Staircase) -> Staircase:
 
 def staircase_mean(stairs: Staircase, until: Array) -> Array:
     """The mean of min(T, until), with each mass at its right end."""
-    return mean_of_steps(
-        np.append(stairs.right, np.inf), masses_from_jumps(np.append(stairs.jumps, np.inf)), until
-    )
+    times = np.append(stairs.right, np.inf)  # for whatever the jumps leave over
+    masses = masses_from_jumps(np.append(stairs.jumps, np.inf))
+    return mean_of_steps(times, masses, until)
 
 
 def range_text(low: str, high: str) -> str:
@@ -107,6 +116,7 @@ def range_text(low: str, high: str) -> str:
 class StepCurve(Curve):
     """A distribution that is the staircase `_stairs`, conditional on survival past `_condition`."""
 
+    # Declared for the type checker alone, so that a subclass may supply fields or properties.
     if TYPE_CHECKING:
 
         @property
@@ -134,8 +144,8 @@ class StepCurve(Curve):
         They differ inside a Turnbull interval. They are not a confidence interval.
         """
         soon, late = self._extremes
-        extremes = soon.most_cumhazard, late.least_cumhazard
-        lower, upper = (np.exp(-elementwise(extreme, t)) for extreme in extremes)
+        lower = np.exp(-elementwise(soon.most_cumhazard, t))
+        upper = np.exp(-elementwise(late.least_cumhazard, t))
         return lower, upper
 
     def ppf_bounds(self, q: ArrayLike) -> tuple[Any, Any]:
@@ -170,15 +180,18 @@ def median_range(fit: StepCurve) -> str:
     low, high = fit.ppf_bounds(0.5)
     if high == np.inf and low >= followed(fit.data)[1]:
         return median_text(high, fit.data)
-    return range_text(f"{low:.10g}", f"{high:.10g}") + ("" if low == high else " (not unique)")
+    text = range_text(f"{low:.10g}", f"{high:.10g}")
+    return text if low == high else f"{text} (not unique)"
 
 
 def mean_range(fit: StepCurve) -> str:
     """The mean, for a summary."""
     first, last = followed(fit.data)
-    low, (high, whole) = fit.restricted_mean_bounds([last, np.inf])
-    text = range_text(figure(low[0], last - first), figure(high, last - first))
-    return text if whole < np.inf else f"{text} if restricted to {last:.10g}, the end of follow-up"
+    lows, highs = fit.restricted_mean_bounds([last, np.inf])
+    text = range_text(figure(lows[0], last - first), figure(highs[0], last - first))
+    if highs[1] < np.inf:  # no mass lies beyond follow-up, so the restriction changes nothing
+        return text
+    return f"{text} if restricted to {last:.10g}, the end of follow-up"
 
 
 def step_facts(fit: StepCurve, limits: dict[str, str] | None = None) -> dict[str, str]:
