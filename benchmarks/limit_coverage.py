@@ -16,6 +16,7 @@ from scipy import stats
 
 import icnpmle as ic
 from icnpmle.npmle._limits import SurvivalLimits
+from icnpmle.npmle._result import limit_request
 
 SHAPES = {
     "lognormal": stats.lognorm(0.7, scale=0.8),
@@ -47,7 +48,8 @@ def study(kind: str, visits: int, shape: str, n: int, rng: np.random.Generator) 
 def covers(data: ic.IntervalData, times: np.ndarray, truth: np.ndarray) -> list[bool]:
     """What `confint` would say, finding only the limit on the truth's side, and only finely enough."""
     fit = ic.fit_npmle(data)
-    limits, sides = SurvivalLimits(fit._request(0.95, "auto"), times), np.where(truth < fit.sf(times), -1, 1)
+    limits = SurvivalLimits(limit_request(fit, 0.95, "auto"), times)
+    sides = np.where(truth < fit.sf(times), -1, 1)
     cases = zip(times, sides, truth, strict=True)
     return [side * (limits.at(t, side, 2e-5, S) - S) >= 0 for t, side, S in cases]
 
