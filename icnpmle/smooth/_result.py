@@ -23,13 +23,13 @@ from ..estimates._fit import Curve, elementwise
 from ..estimates._follow_up import followed, mean_text, median_text, time_floor
 from ._cure import short_follow_up
 from ._misfit import FitCheck, check_of, misfit_of
-from ._scale import from_scale, refuse_no_log, to_scale
+from ._scale import axis_grid, from_scale, refuse_no_log, to_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['choose_support', 'distinct_rows', 'SmoothFit']
+__all__ = ['BULK', 'GRID_MARGIN', 'choose_support', 'distinct_rows', 'SmoothFit']
 
 # %% ../../nbs/engine/smooth/result.ipynb #d18111ee
 def choose_support(
@@ -42,7 +42,10 @@ def choose_support(
         refuse_no_log(data, clipped=support is not None)
     if support is None:
         return (0.0 if scale == "log" else time_floor(data)), np.inf
-    left, right, counted = data.left, data.right, (data.weights > 0) & ~(np.isinf(data.right) & cure)
+    left, right = data.left, data.right
+    counted = data.weights > 0
+    if cure:  # the support bounds only the events
+        counted &= ~np.isinf(right)
     exact = left == right
     ends = numbers(support, "support")
     if len(ends) != 2 or not ends[0] < ends[1]:
@@ -68,6 +71,10 @@ def distinct_rows(data: IntervalData, support: tuple[float, float]) -> tuple[Arr
     return left[new], right[new], np.add.reduceat(data.weights[counted][order], new)
 
 # %% ../../nbs/engine/smooth/result.ipynb #1f02b108
+BULK = (0.0005, 0.9995)  # the quantiles between which a fit is drawn
+GRID_MARGIN = 0.15  # of follow-up: how far past the data it may be drawn
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SmoothFit(Curve):
     """A density on the range `support`, made from a model on the `scale` and a share that is cured."""
@@ -103,10 +110,13 @@ class SmoothFit(Curve):
         return np.asarray(self._model_logpdf(x) + log_slope + np.log1p(-self.cure_fraction))
 
     def _cumhazard(self, t: Array) -> Array:
-        total, share = self._model_cumhazard(to_scale(t, self.scale)), self.cure_fraction
+        total = self._model_cumhazard(to_scale(t, self.scale))
+        share = self.cure_fraction
         if share == 0:
             return total
-        cdf, sf = (share - 1) * np.expm1(-total), share + (1 - share) * np.exp(-total)
+        cdf = (share - 1) * np.expm1(-total)
+        sf = share + (1 - share) * np.exp(-total)
+        # The smaller of the two has the more correct digits.
         return np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), -np.log(sf))
 
     def _ppf(self, q: Array) -> Array:
@@ -121,8 +131,10 @@ class SmoothFit(Curve):
         if self.scale == "linear":
             return self._model_mean()
         start, rate = self._model_tail()
-        if rate <= 1 or np.isinf(b := float(from_scale(np.asarray(start), self.scale))):
+        b = float(from_scale(np.asarray(start), self.scale))
+        if rate <= 1 or np.isinf(b):
             return np.inf
+        # An exponential tail in log t is the power tail S(b) (t / b)**-rate.
         return float(self.restricted_mean(b) + b * self.sf(b) / (rate - 1))
 
     def _restricted_mean(self, until: Array) -> Array:
@@ -171,24 +183,36 @@ class SmoothFit(Curve):
     def _facts(self) -> dict[str, str]:
         low, high = self.support
         facts = {"support": f"({low:.10g}, {high:.10g})"}
-        facts |= {"scale": "log of time"} if self.scale == "log" else {}
-        facts |= {"cure fraction": f"{self.cure_fraction:.4g}"} if self.cure else {}
-        mean = mean_text(self) + ("; infinite by extrapolation" if np.isinf(self.mean()) else "")
+        if self.scale == "log":
+            facts["scale"] = "log of time"
+        if self.cure:
+            facts["cure fraction"] = f"{self.cure_fraction:.4g}"
+        mean = mean_text(self)
+        if np.isinf(self.mean()):
+            mean += "; infinite by extrapolation"
         return facts | {"median": median_text(self.median(), self.data), "mean": mean}
 
     def _notes(self) -> list[str]:
-        return [note for note in (self._misfit and self._misfit[1], short_follow_up(self)) if note]
+        notes = []
+        if self._misfit:
+            notes.append(self._misfit[1])
+        if message := short_follow_up(self):
+            notes.append(message)
+        return notes
 
     def _grid(self, logx: bool) -> Array:
-        scale, (first, last) = "log" if logx else "linear", followed(self.data)
-        first = axis_start(self.data, True, self.support[0]) if logx else first
-        low, high = time_range(to_scale([first, last], scale), margin=0.15)
-        bulk = np.clip(to_scale(self.ppf([0.0005 * (1 - self.cure_fraction), 0.9995]), scale), low, high)
+        scale = "log" if logx else "linear"
+        first, last = followed(self.data)
+        if logx:
+            first = axis_start(self.data, True, self.support[0])
+        low, high = time_range(to_scale([first, last], scale), margin=GRID_MARGIN)
+        # With a cured share the upper quantile is infinite, so a plateau is drawn to the end of follow-up.
+        quantiles = self.ppf([BULK[0] * (1 - self.cure_fraction), BULK[1]])
+        bulk = np.clip(to_scale(quantiles, scale), low, high)
         ends = time_range(bulk) if bulk[0] < bulk[1] else (low, high)
-        start, end = np.clip(
-            from_scale(np.array(ends), scale), self.support[0], np.inf if self.cure else self.support[1]
-        )
-        return (np.geomspace if logx else np.linspace)(start, end, 401)
+        latest = np.inf if self.cure else self.support[1]
+        start, end = np.clip(from_scale(np.array(ends), scale), self.support[0], latest)
+        return axis_grid(start, end, logx)
 
     def to_frame(self, t: ArrayLike | None = None) -> pd.DataFrame:
         """Tabulate the density, distribution, survival and hazard functions.
@@ -238,7 +262,9 @@ class SmoothFit(Curve):
                 f"A smooth fit has no limits of its own. Use bootstrap(fit).plot(t, function={kind!r})."
             )
         logx = self.scale == "log" if logx is None else logx
-        times, ax, name = self._grid(logx), axes_or_new(ax), None if label is None else as_text(label)
+        times = self._grid(logx)
+        ax = axes_or_new(ax)
+        name = None if label is None else as_text(label)
         (line,) = ax.plot(times, getattr(self, kind)(times), label=name, **style)
         finish_time_axis(ax, self.data, logx=logx, at_risk=at_risk, label=label, color=line.get_color())
         return finished(ax, kind, legend=label is not None)
