@@ -280,18 +280,18 @@ def test_the_economies_of_a_large_problem_do_not_change_the_maximum(design, meth
     assert lean.converged and lean.loglik == approx(plain.loglik, abs=1e-4)
 
 
-def test_a_rehearsal_spares_detours_on_the_true_rows(monkeypatch):
+def test_the_screen_spares_restarts_on_the_true_rows(monkeypatch):
     monkeypatch.setattr(_problem, "LARGE", 5000)
-    data, detour, on_true_rows = ic.simulate.visits(10_000, rng=1), _newton.detour, []
+    data, restart, on_true_rows = ic.simulate.visits(10_000, rng=1), _newton.restart, []
 
-    def noted(home, *more):
-        on_true_rows.append(home.point.problem.large)
-        return detour(home, *more)
+    def noted(incumbent, *more):
+        on_true_rows.append(incumbent.point.problem.large)
+        return restart(incumbent, *more)
 
-    monkeypatch.setattr(_newton, "detour", noted)
-    rehearsed, spared = ic.fit_logconcave(data), on_true_rows.count(False)
+    monkeypatch.setattr(_newton, "restart", noted)
+    screened, spared = ic.fit_logconcave(data), on_true_rows.count(False)
     made = on_true_rows.count(True)
     on_true_rows.clear()
-    monkeypatch.setattr(_newton.LogConcaveRehearsal, "heads_home", lambda *_: False)
-    assert ic.fit_logconcave(data).loglik == approx(rehearsed.loglik, abs=1e-6)
+    monkeypatch.setattr(_newton.LogConcaveScreen, "rejects", lambda *_: False)
+    assert ic.fit_logconcave(data).loglik == approx(screened.loglik, abs=1e-6)
     assert spared > 0 and made + spared == len(on_true_rows)

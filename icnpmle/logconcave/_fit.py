@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from ._active_set import active_set
 from ._derivatives import LogConcaveState, tidy
 from ._integrals import segment_area
 from ._likelihood import LogConcaveCells
-from ._newton import climb, first_guess, head_start
+from ._newton import LEAST_TOL, climb, first_guess, head_start
 from ._problem import LogConcaveProblem
 from ._result import LogConcaveFit, log_after
 from ._segments import BrokenLine
@@ -33,12 +34,162 @@ from ..smooth._result import choose_support, distinct_rows
 from ..smooth._scale import data_on, log_jacobian, shown_time, support_on
 
 # %% auto #0
-__all__ = ['ThreeColumns', 'Solver', 'METHODS', 'COLUMNS', 'rows_with_cure', 'best_share', 'LogConcaveSolution', 'cure_step',
-           'solve_with_cure', 'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'solve', 'fitted',
-           'against_no_cure', 'fit_logconcave', 'refit_logconcave']
+__all__ = ['SAME_MEAN', 'METHODS', 'NEWTON_TOL', 'ACTIVE_SET_TOL', 'TOL_OF_LIGHTEST', 'ThreeColumns', 'SMALLEST_SHARE',
+           'LEAST_CHANCE', 'Solver', 'CURE_TOL', 'CURE_ITERATIONS', 'FIRST_REACH', 'TINY', 'CROWDED',
+           'refuse_no_maximum', 'any_maximum', 'with_true_tails', 'LogConcaveIteration', 'LogConcaveSolution', 'solve',
+           'rows_with_cure', 'best_share', 'cure_step', 'extrapolated', 'solve_with_cure', 'fitted', 'against_no_cure',
+           'fit_logconcave', 'refit_logconcave']
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #71afa97f
+SAME_MEAN = 1e-12  # of the core's width: means that differ by less are equal but for rounding
+
+
+def refuse_no_maximum(left: Array, right: Array, w: Array, scale: str = "linear") -> None:
+    """Stop if the likelihood of these distinct rows has no maximum."""
+    if left.max() <= right.min() and (left == right).any():
+        raise DataError(
+            f"The likelihood is unbounded: the exact time {shown_time(left.max(), scale)} lies in or at the "
+            "end of every other row's interval, so an ever narrower spike there fits ever better. "
+            "Give that time as an interval, at the precision to which it was recorded, or use fit_npmle."
+        )
+    yes, no = np.isfinite(right), np.isfinite(left)
+    if right.min() < left.max() and not (yes & no).any():
+        origin = right.min()
+        span = left.max() - origin
+        mean_yes = np.average(right[yes] - origin, weights=w[yes])
+        mean_no = np.average(left[no] - origin, weights=w[no])
+        if mean_yes - mean_no <= SAME_MEAN * span:
+            raise DataError(
+                "The likelihood has no maximum: those who had the event were seen no later, on average, than "
+                "those who had not, so an ever wider density fits ever better. "
+                "Check the coding of the event, or give `support` a finite end."
+            )
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #5a0f3408
+def any_maximum(left: Array, right: Array, w: Array, scale: str = "linear") -> tuple[BrokenLine, float, str]:
+    """For intervals that all meet: one of the many best shapes, its log-likelihood, and a message."""
+    low, high = left.max(), right.min()
+    times = np.unique(np.concatenate([left, right]))
+    finite = times[np.isfinite(times)]
+    # Any width would do where the data set no limit, so take one of their own order.
+    spread = np.ptp(finite) if len(finite) > 1 else np.abs(finite).sum()
+    spread = spread or 1.0
+    if low == high:
+        counts = np.array([w[right == low].sum(), w[left == low].sum()])
+        shares = counts / counts.sum()
+        k = times.searchsorted(low)
+        # The widest flat density that has these shares on either side, and passes no other time.
+        width = (np.diff(times[k - 1 : k + 2]) / shares).min()
+        if width == np.inf:
+            width = spread
+        ends = np.clip(low + width * shares * [-1, 1], times[k - 1], times[k + 1])
+        time = shown_time(low, scale)
+        message = f"All intervals meet at {time}, so the data give only the chance of an event by then."
+        return BrokenLine(ends, np.zeros(1)), float(counts @ np.log(shares)), message
+    message = (
+        f"All intervals overlap in ({shown_time(low, scale)}, {shown_time(high, scale)}), "
+        "so any density there fits them perfectly."
+    )
+    if np.isinf(low) and np.isinf(high):
+        return BrokenLine(np.array([low, 0, high]), np.array([1.0, -1.0])), 0.0, message
+    slope = (float(np.isinf(low)) - float(np.isinf(high))) / spread  # falling towards an infinite end
+    return BrokenLine(np.array([low, high]), np.array([slope])), 0.0, message
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #24dca293
+def with_true_tails(problem: LogConcaveProblem, shape: BrokenLine) -> BrokenLine:
+    """The same likelihood, with an exponential tail in place of an end beyond the last finite time."""
+    breaks = shape.breaks
+    slopes = shape.slopes
+    finite = problem.times[np.isfinite(problem.times)]
+    if finite[-1] < breaks[-1] < problem.times[-1]:
+        slope = -1 / segment_area(slopes[-1], breaks[-1] - finite[-1])
+        breaks = np.append(breaks[:-1], [finite[-1], np.inf])
+        slopes = np.append(slopes, slope)
+    if problem.times[0] < breaks[0] < finite[0]:
+        slope = 1 / segment_area(-slopes[0], finite[0] - breaks[0])
+        breaks = np.append([-np.inf, finite[0]], breaks[1:])
+        slopes = np.append(slope, slopes)
+    return BrokenLine(breaks, slopes)
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #aed417ed
+class LogConcaveIteration(NamedTuple):
+    """One row of a fit's history, in the units of the log-likelihood."""
+
+    loglik: float
+    kkt: float
+    location_error: float
+    n_knots: int
+
+    @property
+    def error(self) -> float:
+        return max(self.kkt, self.location_error)
+
+
+class LogConcaveSolution(NamedTuple):
+    """A shape, a row for the start and for each iteration, anything to be said of it, and the cured share."""
+
+    shape: BrokenLine
+    rows: list[LogConcaveIteration]
+    converged: bool
+    caveat: str = ""
+    cured: float = 0.0
+
+# %% ../../nbs/engine/logconcave/fit.ipynb #9035512d
+# Each method's start, its iterates, and its default max_iter.
+METHODS = {"auto": (head_start, climb, 500), "active_set": (first_guess, active_set, 2000)}
+
+NEWTON_TOL = 1e-7  # per subject
+ACTIVE_SET_TOL = 1e-6  # per subject
+TOL_OF_LIGHTEST = 1e-3  # of the lightest row's weight, so that every row counts
+
+
+def solve(
+    left: Array,
+    right: Array,
+    w: Array,
+    method: str,
+    tol: float | None,
+    max_iter: int | None,
+    guess: BrokenLine | None = None,
+) -> LogConcaveSolution:
+    """The maximum for distinct rows of which some two do not meet, from the shape `guess` if it will do."""
+    # Dividing by a power of two is exact, and keeps the squares of times within the range of a float.
+    unit = 2.0 ** np.round(np.log2(left.max() - right.min()))
+    problem = LogConcaveProblem(left / unit, right / unit, w)
+    shift = problem.exact_w.sum() * np.log(unit)  # an exact row's density depends on the unit
+    total = w.sum()
+    if tol is not None:
+        tol = tol / total
+    elif method == "auto":
+        tol = float(np.clip(TOL_OF_LIGHTEST * problem.lightest, LEAST_TOL, NEWTON_TOL))
+    else:
+        tol = ACTIVE_SET_TOL
+
+    def row(state: LogConcaveState) -> LogConcaveIteration:
+        return LogConcaveIteration(
+            loglik=total * (state.point.loglik - shift),
+            kkt=total * state.kkt,
+            location_error=total * state.location_error,
+            n_knots=int(np.isfinite(state.point.shape.breaks).sum()),
+        )
+
+    start, iterates, most = METHODS[method]
+    last = LogConcaveState(
+        (guess and tidy(problem, guess.breaks / unit, guess.slopes * unit)) or start(problem)
+    )
+    rows = [row(last)]
+    for state in islice(iterates(last, tol), max_iter or most):
+        last = state
+        rows.append(row(state))
+        tick()
+    shape = with_true_tails(problem, last.point.shape)
+    return LogConcaveSolution(BrokenLine(shape.breaks * unit, shape.slopes / unit), rows, last.error <= tol)
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #0f0da5f8
 ThreeColumns = tuple[Array, Array, Array]
+
+
+SMALLEST_SHARE = 1e-100  # stands for a cured share of 0, at which the slope may be infinite
 
 
 def rows_with_cure(
@@ -59,18 +210,12 @@ def best_share(events: float, G: Array, w: Array) -> float:
     def slope(share: float) -> float:
         return float((w * (1 - G) / (share + (1 - share) * G)).sum() * (1 - share) - events)
 
-    return float(brentq(slope, 1e-100, 1, xtol=1e-100, maxiter=500)) if slope(1e-100) > 0 else 0.0
+    if slope(SMALLEST_SHARE) > 0:
+        return float(brentq(slope, SMALLEST_SHARE, 1, xtol=SMALLEST_SHARE, maxiter=500))
+    return 0.0
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #c66b3f44
-class LogConcaveSolution(NamedTuple):
-    """A shape, the story of its iterations, anything to be said of it, and the cured share."""
-
-    shape: BrokenLine
-    rows: list[tuple[float, ...]]
-    converged: bool
-    caveat: str = ""
-    cured: float = 0.0
-
+LEAST_CHANCE = 1e-8  # of being uncured: a row with less is left out, so that the density may end before it
 
 Solver = Callable[[Array, Array, Array, float | None, BrokenLine | None], LogConcaveSolution]
 
@@ -85,138 +230,83 @@ def cure_step(
     guess: BrokenLine | None,
 ) -> tuple[LogConcaveSolution, Array]:
     """The fit for these chances `u` of being uncured, and the chances that it gives in turn."""
-    end = events[1].max()
-    live = (u > 1e-8) & (times < end)
-    columns = zip(events, (times[live], np.full(live.sum(), end), (w * u)[live]), strict=True)
-    left, right, weights = map(np.concatenate, columns)
+    event_left, event_right, event_w = events
+    end = event_right.max()
+    live = (u > LEAST_CHANCE) & (times < end)
+    left = np.concatenate([event_left, times[live]])
+    right = np.concatenate([event_right, np.full(live.sum(), end)])
+    weights = np.concatenate([event_w, (w * u)[live]])
     found = solver(*distinct_rows(IntervalData(left, right, weights=weights), (-np.inf, end)), tol, guess)
+
+    # G is the survival of the uncured at each censored time.
     breaks = found.shape.breaks
-    log_G, inside = np.where(times < breaks[-1], 0, -np.inf), (breaks[0] < times) & (times < breaks[-1])
+    log_G = np.where(times < breaks[-1], 0, -np.inf)
+    inside = (breaks[0] < times) & (times < breaks[-1])
     log_G[inside] = np.minimum(log_after(LogConcaveCells(found.shape, np.zeros(0)), times[inside]), 0)
-    G, (loglik, kkt, *others) = np.exp(log_G), found.rows[-1]
-    share = best_share(events[2].sum(), G, w)
+    G = np.exp(log_G)
+    share = best_share(event_w.sum(), G, w)
     S = share + (1 - share) * G
-    loglik += events[2].sum() * np.log1p(-share) + (w * np.log(S)).sum() - ((w * u)[live] * log_G[live]).sum()
     new = (1 - share) * G / S
-    row = loglik, max(kkt, (w * np.abs(new - u)).sum()), *others
+
+    # The solver counted each censored row as u of an event, where the likelihood has log S.
+    correction = (
+        event_w.sum() * np.log1p(-share) + (w * np.log(S)).sum() - ((w * u)[live] * log_G[live]).sum()
+    )
+    moved = (w * np.abs(new - u)).sum()
+    last = found.rows[-1]
+    row = last._replace(loglik=last.loglik + correction, kkt=max(last.kkt, moved))
     return found._replace(rows=[row], cured=share), new
 
-# %% ../../nbs/engine/logconcave/fit.ipynb #a1208ad7
+# %% ../../nbs/engine/logconcave/fit.ipynb #054fee86
+CURE_TOL = 1e-6  # per subject
+CURE_ITERATIONS = 500
+FIRST_REACH = 2.0  # the limit on an extrapolation's length, which grows while they succeed
+TINY = 1e-300  # stands for 0 in a divisor
+
+
+def extrapolated(iterates: list[Array], w: Array, reach: float) -> tuple[Array, float]:
+    """SQUAREM's chances from three successive iterates, and the length, at most `reach`, of its step."""
+    start, middle, last = iterates
+    first = middle - start
+    second = last - 2 * middle + start
+    length = np.clip(np.sqrt((w * first**2).sum() / max((w * second**2).sum(), TINY)), 1, reach)
+    # No chance is cut below a tenth of itself, since a row that is left out cannot return.
+    return np.clip(start + 2 * length * first + length**2 * second, last / 10, 1), length
+
+
 def solve_with_cure(
     events: ThreeColumns, times: Array, w: Array, solver: Solver, tol: float | None, max_iter: int | None
 ) -> LogConcaveSolution:
     """Maximise over the shape and the cured share, until the error is at most `tol`."""
-    tol = tol or 1e-6 * (events[2].sum() + w.sum())
-    trail = [np.where(times < events[1].max(), 0.5, 0)]
-    found, u = cure_step(events, times, w, solver, tol / 10, trail[0], None)
-    rows, reach = found.rows * 2, 2.0
-    while max(rows[-1][1:3]) > tol and len(rows) <= (max_iter or 500):
-        trail, leap = [*trail, u], None
-        if len(trail) == 3:
-            first, bend = trail[1] - trail[0], trail[2] - 2 * trail[1] + trail[0]
-            length = np.clip(np.sqrt((w * first**2).sum() / max((w * bend**2).sum(), 1e-300)), 1, reach)
-            far = np.clip(trail[0] + 2 * length * first + length**2 * bend, u / 10, 1)
-            leap, trail = cure_step(events, times, w, solver, tol / 10, far, found.shape), [u]
-            if leap[0].rows[0][0] >= rows[-1][0]:
-                trail, reach = [], reach * (4 if length == reach else 1)
+    _, event_right, event_w = events
+    tol = tol or CURE_TOL * (event_w.sum() + w.sum())
+    step = partial(cure_step, events, times, w, solver, tol / 10)
+    iterates = [np.where(times < event_right.max(), 0.5, 0)]
+    found, u = step(iterates[0], None)
+    rows = found.rows * 2  # the first row stands for the start, which the history leaves out
+    reach = FIRST_REACH
+    while rows[-1].error > tol and len(rows) <= (max_iter or CURE_ITERATIONS):
+        iterates.append(u)
+        leap = None
+        if len(iterates) == 3:
+            far, length = extrapolated(iterates, w, reach)
+            leap = step(far, found.shape)
+            if leap[0].rows[0].loglik >= rows[-1].loglik:
+                iterates = []
+                if length == reach:
+                    reach *= 4
             else:
-                leap, reach = None, max(length / 4, 2)
-        found, u = leap or cure_step(events, times, w, solver, tol / 10, u, found.shape)
+                leap = None
+                iterates = [u]
+                reach = max(length / 4, FIRST_REACH)
+        found, u = leap or step(u, found.shape)
         rows += found.rows
-    return found._replace(rows=rows, converged=bool(max(rows[-1][1:3]) <= tol))
-
-# %% ../../nbs/engine/logconcave/fit.ipynb #71afa97f
-def refuse_no_maximum(left: Array, right: Array, w: Array, scale: str = "linear") -> None:
-    """Stop if the likelihood of these distinct rows has no maximum."""
-    if left.max() <= right.min() and (left == right).any():
-        raise DataError(
-            f"The likelihood is unbounded: the exact time {shown_time(left.max(), scale)} lies in or at the "
-            "end of every other row's interval, so an ever narrower spike there fits ever better. "
-            "Give that time as an interval, at the precision to which it was recorded, or use fit_npmle."
-        )
-    yes, no = np.isfinite(right), np.isfinite(left)
-    if right.min() < left.max() and not (yes & no).any():
-        origin, span = right.min(), left.max() - right.min()
-        mean_yes, mean_no = (
-            np.average(t[at] - origin, weights=w[at]) for t, at in ((right, yes), (left, no))
-        )
-        if mean_yes - mean_no <= 1e-12 * span:
-            raise DataError(
-                "The likelihood has no maximum: those who had the event were seen no later, on average, than "
-                "those who had not, so an ever wider density fits ever better. "
-                "Check the coding of the event, or give `support` a finite end."
-            )
-
-# %% ../../nbs/engine/logconcave/fit.ipynb #5a0f3408
-def any_maximum(left: Array, right: Array, w: Array, on: str = "linear") -> tuple[BrokenLine, float, str]:
-    """For intervals that all meet: one of the many best shapes, its log-likelihood, and a message."""
-    low, high, times = left.max(), right.min(), np.unique(np.concatenate([left, right]))
-    finite = times[np.isfinite(times)]
-    scale = np.ptp(finite) if len(finite) > 1 else np.abs(finite).sum() or 1.0
-    if low == high:
-        counts = np.array([w[right == low].sum(), w[left == low].sum()])
-        shares, k = counts / counts.sum(), times.searchsorted(low)
-        width = (np.diff(times[k - 1 : k + 2]) / shares).min()
-        ends = np.clip(low + (width if width < np.inf else scale) * shares * [-1, 1], *times[[k - 1, k + 1]])
-        time = shown_time(low, on)
-        message = f"All intervals meet at {time}, so the data give only the chance of an event by then."
-        return BrokenLine(ends, np.zeros(1)), float(counts @ np.log(shares)), message
-    message = (
-        f"All intervals overlap in ({shown_time(low, on)}, {shown_time(high, on)}), "
-        "so any density there fits them perfectly."
-    )
-    if np.isinf(low) and np.isinf(high):
-        return BrokenLine(np.array([low, 0, high]), np.array([1.0, -1.0])), 0.0, message
-    slope = (float(np.isinf(low)) - float(np.isinf(high))) / scale
-    return BrokenLine(np.array([low, high]), np.array([slope])), 0.0, message
-
-# %% ../../nbs/engine/logconcave/fit.ipynb #24dca293
-def with_true_tails(problem: LogConcaveProblem, shape: BrokenLine) -> BrokenLine:
-    """The same likelihood, with an exponential tail in place of an end beyond the last finite time."""
-    breaks, slopes, finite = shape.breaks, shape.slopes, problem.times[np.isfinite(problem.times)]
-    if finite[-1] < breaks[-1] < problem.times[-1]:
-        slope = -1 / segment_area(slopes[-1], breaks[-1] - finite[-1])
-        breaks, slopes = np.append(breaks[:-1], [finite[-1], np.inf]), np.append(slopes, slope)
-    if problem.times[0] < breaks[0] < finite[0]:
-        slope = 1 / segment_area(-slopes[0], finite[0] - breaks[0])
-        breaks, slopes = np.append([-np.inf, finite[0]], breaks[1:]), np.append(slope, slopes)
-    return BrokenLine(breaks, slopes)
-
-# %% ../../nbs/engine/logconcave/fit.ipynb #5ffa0293
-METHODS = {"auto": (head_start, climb, 500), "active_set": (first_guess, active_set, 2000)}
-COLUMNS = ("loglik", "kkt", "location_error", "n_knots")
-
-
-def solve(
-    left: Array,
-    right: Array,
-    w: Array,
-    method: str,
-    tol: float | None,
-    max_iter: int | None,
-    guess: BrokenLine | None = None,
-) -> tuple[BrokenLine, list[tuple[float, ...]], bool]:
-    """The fitted shape, the `COLUMNS` at the start and after each iteration, and whether it converged."""
-    unit, total = 2.0 ** np.round(np.log2(left.max() - right.min())), w.sum()
-    problem, (start, iterates, most) = LogConcaveProblem(left / unit, right / unit, w), METHODS[method]
-    default = np.clip(1e-3 * problem.lightest, 1e-10, 1e-7) if method == "auto" else 1e-6
-    tol, shift = float(default) if tol is None else tol / total, problem.exact_w.sum() * np.log(unit)
-
-    def row(state: LogConcaveState) -> tuple[float, ...]:
-        per_subject = np.array([state.point.loglik - shift, state.kkt, state.location_error])
-        return *(total * per_subject), np.isfinite(state.point.shape.breaks).sum()
-
-    last = LogConcaveState(
-        (guess and tidy(problem, guess.breaks / unit, guess.slopes * unit)) or start(problem)
-    )
-    rows = [row(last)]
-    for state in islice(iterates(last, tol), max_iter or most):
-        rows.append(row(last := state))
-        tick()
-    shape = with_true_tails(problem, last.point.shape)
-    return BrokenLine(shape.breaks * unit, shape.slopes / unit), rows, last.error <= tol
+    return found._replace(rows=rows, converged=bool(rows[-1].error <= tol))
 
 # %% ../../nbs/engine/logconcave/fit.ipynb #b0eef4c8
+CROWDED = 1e-3  # a core narrower than this share of its distance from 0 is moved to 0
+
+
 def fitted(
     data: IntervalData,
     support: tuple[float, float],
@@ -227,31 +317,35 @@ def fitted(
     max_iter: int | None,
 ) -> LogConcaveFit:
     """The fit, for arguments that have been checked."""
-    seen, ends, censored = data_on(data, scale), support_on(support, scale), None
+    seen = data_on(data, scale)
+    ends = support_on(support, scale)
+    censored = None
     if cure:
         (left, right, w), censored = rows_with_cure(seen, ends)
     else:
         left, right, w = distinct_rows(seen, ends)
     refuse_no_maximum(left, right, w, scale)
     low, high = float(right.min()), float(left.max())
-    origin = low if 0 < high - low < 1e-3 * abs(low) else 0.0
+    origin = low if 0 < high - low < CROWDED * abs(low) else 0.0
 
     def maximum(
         left: Array, right: Array, w: Array, tol: float | None, guess: BrokenLine | None
     ) -> LogConcaveSolution:
         if right.min() < left.max():
-            return LogConcaveSolution(*solve(left, right, w, method, tol, max_iter, guess))
+            return solve(left, right, w, method, tol, max_iter, guess)
         shape, loglik, caveat = any_maximum(left, right, w, scale)
-        return LogConcaveSolution(
-            shape, [(loglik, 0, 0, 0)], True, f"{caveat} The shape of this fit is arbitrary."
-        )
+        rows = [LogConcaveIteration(loglik, 0, 0, 0)]
+        return LogConcaveSolution(shape, rows, True, f"{caveat} The shape of this fit is arbitrary.")
 
     left, right = left - origin, right - origin
     if censored is None:
         found = maximum(left, right, w, tol, None)
     else:
-        found = solve_with_cure((left, right, w), censored[0] - origin, censored[1], maximum, tol, max_iter)
-    history = {name: np.array([row[k] for row in found.rows[1:]]) for k, name in enumerate(COLUMNS)}
+        times, censored_w = censored
+        found = solve_with_cure((left, right, w), times - origin, censored_w, maximum, tol, max_iter)
+    history = {
+        name: np.array([getattr(row, name) for row in found.rows[1:]]) for name in LogConcaveIteration._fields
+    }
     jacobian = log_jacobian(data, scale)
     return LogConcaveFit(
         data=data,
@@ -260,8 +354,8 @@ def fitted(
         cure=cure,
         cure_fraction=found.cured,
         method=method,
-        loglik=float(found.rows[-1][0] + jacobian),
-        kkt=float(max(found.rows[-1][1:3])),
+        loglik=float(found.rows[-1].loglik + jacobian),
+        kkt=float(found.rows[-1].error),
         converged=found.converged,
         n_iter=len(found.rows) - 1,
         _history=history | {"loglik": history["loglik"] + jacobian},
@@ -283,7 +377,7 @@ def against_no_cure(fit: LogConcaveFit) -> LogConcaveFit:
     except DataError:  # an ever longer tail fits ever better, so there is nothing to compare with
         return fit
     gain = fit.loglik - plain.loglik
-    if plain.converged and gain < -1e-6 * fit.data.weights.sum():
+    if plain.converged and gain < -CURE_TOL * fit.data.weights.sum():
         return replace(plain, cure=True, _cure_gain=0.0)
     return replace(fit, _cure_gain=gain) if plain.converged else fit
 
@@ -349,8 +443,9 @@ def fit_logconcave(
     ends = choose_support(data, support, scale, cure)
     checked_data(data, "fit_logconcave", earliest=ends[0])
     fit = against_no_cure(fitted(data, ends, scale, cure, method, tol, max_iter))
-    for doubt in filter(None, [fit._caveat, short_follow_up(fit)]):
-        warn(doubt, IdentifiabilityWarning)
+    for message in (fit._caveat, short_follow_up(fit)):
+        if message:
+            warn(message, IdentifiabilityWarning)
     if not fit.converged:
         state = f"its KKT error is {fit.kkt:.2g} at iteration {fit.n_iter:,}. Raise `max_iter` or `tol`"
         warn(f"The log-concave NPMLE has not converged: {state}.", ConvergenceWarning)

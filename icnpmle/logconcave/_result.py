@@ -16,7 +16,7 @@ from ..smooth._result import SmoothFit
 from ..smooth._scale import round_time
 
 # %% auto #0
-__all__ = ['log_after', 'lower_quantile', 'LogConcaveFit']
+__all__ = ['STEEP', 'log_after', 'lower_quantile', 'LogConcaveFit']
 
 # %% ../../nbs/engine/logconcave/result.ipynb #c3bdff44
 def log_after(cells: LogConcaveCells, t: Array) -> Array:
@@ -28,15 +28,26 @@ def log_after(cells: LogConcaveCells, t: Array) -> Array:
     return np.asarray(np.logaddexp(cells.logpdf(top) + np.log(rest), later))
 
 # %% ../../nbs/engine/logconcave/result.ipynb #72a74718
+STEEP = 30  # a segment whose log density rises by more is measured from its top: it may start at -inf
+
+
 def lower_quantile(cells: LogConcaveCells, q: Array) -> Array:
     """The times with probability `q` before them, for q up to one half."""
     totals = running(cells.masses)
     k = np.maximum(totals.searchsorted(q) - 1, 0)
-    start, slope, rest, t = cells.cuts[k], cells.slopes[k], q - totals[k], cells.cuts[k]
-    steep, gentle = (slope * cells.widths[k] > 30) & (q > 0), (slope * cells.widths[k] <= 30) & (q > 0)
+    start = cells.cuts[k]
+    slope = cells.slopes[k]
+    rest = q - totals[k]
+    t = start.copy()
+
+    gentle = (slope * cells.widths[k] <= STEEP) & (q > 0)
     area = np.exp(np.log(rest[gentle]) - cells.logpdf(start[gentle]))
     t[gentle] += width_for(slope[gentle], area)
-    top, rise = cells.tops[k][steep], slope[steep]
+
+    steep = (slope * cells.widths[k] > STEEP) & (q > 0)
+    top = cells.tops[k][steep]
+    rise = slope[steep]
+    # The area under a rising segment is the increase in the density, over the slope.
     height = np.logaddexp(cells.logpdf(start[steep]), np.log(rise) + np.log(rest[steep]))
     t[steep] = top - (cells.logpdf(top) - height) / rise
     return np.asarray(np.clip(t, start, cells.cuts[k + 1]))
@@ -85,18 +96,17 @@ class LogConcaveFit(SmoothFit):
     @property
     def knots(self) -> Array:
         """The times at which the log density bends or ends. On the `scale`, it is straight between them."""
-        return np.array(
-            [round_time(x, self.scale) for x in self._origin + self._breaks[np.isfinite(self._breaks)]]
-        )
+        places = self._origin + self._breaks[np.isfinite(self._breaks)]
+        return np.array([round_time(x, self.scale) for x in places])
 
     def _cells(self, sign: int = 1) -> LogConcaveCells:
         """The density of the time since the origin, or of minus that time."""
-        return LogConcaveCells(
-            BrokenLine(sign * self._breaks[::sign], sign * self._slopes[::sign]), np.zeros(0)
-        )
+        shape = BrokenLine(sign * self._breaks[::sign], sign * self._slopes[::sign])
+        return LogConcaveCells(shape, np.zeros(0))
 
     def _model_logpdf(self, t: Array) -> Array:
-        t, result = t - self._origin, np.full(len(t), -np.inf)
+        t = t - self._origin
+        result = np.full(len(t), -np.inf)
         inside = (t >= self._breaks[0]) & (t <= self._breaks[-1]) & np.isfinite(t)
         with np.errstate(over="ignore"):  # a time so remote that even the log is -inf
             result[inside] = self._cells().logpdf(t[inside])
@@ -104,17 +114,18 @@ class LogConcaveFit(SmoothFit):
 
     def _model_cumhazard(self, t: Array) -> Array:
         t = t - self._origin
-        result, inside = (
-            np.where(t < self._breaks[-1], 0, np.inf),
-            (t > self._breaks[0]) & (t < self._breaks[-1]),
-        )
+        result = np.where(t < self._breaks[-1], 0, np.inf)
+        inside = (t > self._breaks[0]) & (t < self._breaks[-1])
         with np.errstate(over="ignore"):
-            log_s, log_f = log_after(self._cells(), t[inside]), log_after(self._cells(-1), -t[inside])
+            log_s = log_after(self._cells(), t[inside])
+            log_f = log_after(self._cells(-1), -t[inside])
+        # The smaller of S and F has the more correct digits.
         result[inside] = np.where(log_s < log_f, -log_s, -np.log1p(-np.exp(np.minimum(log_f, log_s))))
         return result
 
     def _model_ppf(self, q: Array) -> Array:
-        lower, result = q <= 0.5, np.empty(len(q))
+        lower = q <= 0.5
+        result = np.empty(len(q))
         result[lower] = lower_quantile(self._cells(), q[lower])
         result[~lower] = -lower_quantile(self._cells(-1), 1 - q[~lower])
         return self._origin + result
@@ -127,10 +138,10 @@ class LogConcaveFit(SmoothFit):
     def _model_mean(self) -> float:
         cells = self._cells()
         scales = segment_area(-np.abs(cells.slopes), cells.widths)
+        # In each segment's own scale, so that the square of an enormous width cannot overflow.
         offsets = scales * moments(np.abs(cells.slopes) * scales, cells.widths / scales)[0]
-        return float(
-            self._origin + cells.masses @ (cells.tops + np.where(cells.slopes > 0, -offsets, offsets))
-        )
+        means = cells.tops + np.where(cells.slopes > 0, -offsets, offsets)
+        return float(self._origin + cells.masses @ means)
 
     def _facts(self) -> dict[str, str]:
         low, high = self.ppf([0, 1 - self.cure_fraction])
@@ -138,4 +149,7 @@ class LogConcaveFit(SmoothFit):
         return super()._facts() | found | {"KKT error": f"{self.kkt:.1e}"}
 
     def _notes(self) -> list[str]:
-        return super()._notes() + ([self._caveat] if self._caveat else [])
+        notes = super()._notes()
+        if self._caveat:
+            notes.append(self._caveat)
+        return notes
