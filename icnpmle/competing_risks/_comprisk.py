@@ -16,7 +16,7 @@ from ._unknowns import START, tally, uniqueness_sets
 from ..data._intervals import IntervalData
 
 # %% auto #0
-__all__ = ['header', 'read_comprisk', 'numbered', 'write_comprisk']
+__all__ = ['MOST_EMPTY_CAUSES', 'header', 'read_comprisk', 'numbered', 'write_comprisk']
 
 # %% ../../nbs/engine/competing_risks/comprisk.ipynb #976fc073
 def header(words: list[str]) -> tuple[int, int]:
@@ -63,26 +63,33 @@ def read_comprisk(path: str | PathLike[str]) -> IntervalData:
     n, K = header(words)
     t1, t2, code1, code2 = np.array(words[2:], dtype=object).reshape(n, 4).T
     k1, k2 = numbers(code1, "k1"), numbers(code2, "k2")
-    before, event = k1 == -1, (k2 >= 1) & (k2 <= K) & (k2 == np.floor(k2))
-    cure = "Write -1 for an event before the first visit, and otherwise 0."
-    refuse(~before & (k1 != 0), "`k1` is neither -1 nor 0", cure, k1=k1)
-    cure = "Write the event's cause, or -1 if no event was seen."
-    refuse(~event & (k2 != -1), f"`k2` is neither -1 nor a cause from 1 to {K}", cure, k2=k2)
+    before = k1 == -1
+    event = (k2 >= 1) & (k2 <= K) & (k2 == np.floor(k2))
+    remedy = "Write -1 for an event before the first visit, and otherwise 0."
+    refuse(~before & (k1 != 0), "`k1` is neither -1 nor 0", remedy, k1=k1)
+    remedy = "Write the event's cause, or -1 if no event was seen."
+    refuse(~event & (k2 != -1), f"`k2` is neither -1 nor a cause from 1 to {K}", remedy, k2=k2)
     refuse(before & ~event, "`k1` and `k2` are both -1", "Every subject needs at least one visit.")
-    left, right = numbers(np.where(before, -np.inf, t1), "t1"), numbers(np.where(event, t2, np.inf), "t2")
+    # The time beside a code of -1 may be anything, so it is replaced before it is read as a number.
+    left = numbers(np.where(before, -np.inf, t1), "t1")
+    right = numbers(np.where(event, t2, np.inf), "t2")
     unusable = (~before & ~np.isfinite(left)) | (event & ~np.isfinite(right))
     refuse(unusable, "A visit's time is not finite", "Mark an open end by a code of -1.", t1=t1, t2=t2)
     refuse(left > right, "`t1` is after `t2`", "Put the earlier visit first.", t1=left, t2=right)
     return IntervalData(left, right, cause=np.where(event, k2, 0))
 
 # %% ../../nbs/engine/competing_risks/comprisk.ipynb #27ad5ce5
+MOST_EMPTY_CAUSES = 1000
+
+
 def numbered(found: tuple[Hashable, ...], wanted: Iterable[Hashable] | None) -> list[Hashable]:
     """The labels of causes 1, 2 and so on."""
     if wanted is None:
         whole = [label for label in found if isinstance(label, int) and label >= 1]
         if len(whole) < len(found):
             return list(found)
-        if (K := max(whole, default=1)) > len(found) + 1000:
+        K = max(whole, default=1)
+        if K - len(found) > MOST_EMPTY_CAUSES:
             raise ValueError(f"The label {K} would make K = {K}. Pass causes=fit.causes to number from 1.")
         return list(range(1, K + 1))
     listed = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else []
@@ -118,19 +125,20 @@ def write_comprisk(
         raise ValueError(f"`fit` must come from fit_competing_risks, not be a {type(fit).__name__}.")
     if np.any(fit.data.closed != "right"):
         raise DataError("comprisk's tables need data with closed='right' in every row.")
-    labels, counts = numbered(fit.causes, causes), tally(fit.data, fit.masked)
+    labels = numbered(fit.causes, causes)
+    counts = tally(fit.data, fit.masked)
     if counts.delayed or counts.masked or fit.given is not None:
         raise DataError(
             "comprisk's tables cannot describe delayed entry, masked events or `given`. Use to_frame()."
         )
-    sets, unseen = (
-        dict(zip(fit.causes, uniqueness_sets(counts), strict=True)),
-        counts.censored_at[counts.censored_at > START],
-    )
-    tables, solutions = {"K": [len(labels)], "T": counts.times[1:-1].tolist()}, {}
+    sets = dict(zip(fit.causes, uniqueness_sets(counts), strict=True))
+    unseen = counts.censored_at[counts.censored_at > START]  # the set of a cause that nobody had
+    tables = {"K": [len(labels)], "T": counts.times[1:-1].tolist()}
+    solutions = {}
     for k, label in enumerate(labels, 1):
         places = np.unique(sets.get(label, unseen) // 2)  # times[0] is -inf, so these count from 1
         values = fit.cif(counts.times[places], label) if label in sets else np.zeros(len(places))
-        tables[f"distIndex{{{k}}}"], solutions[f"solution{{{k}}}"] = places.tolist(), values.tolist()
+        tables[f"distIndex{{{k}}}"] = places.tolist()
+        solutions[f"solution{{{k}}}"] = values.tolist()
     lines = (" ".join([f"{name}:", *map(repr, values)]) for name, values in (tables | solutions).items())
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -40,21 +40,23 @@ from ..numerics._jumps import jumps_from_masses
 from ..numerics._maximiser import Monitor, maximise
 
 # %% auto #0
-__all__ = ['GAP_PER_SUBJECT', 'FENCHEL_PER_SUBJECT', 'SMALL_KKT', 'METHODS', 'ESTIMATE', 'climb_by_newton', 'climb_by_icm',
-           'support_of', 'CompetingAnswer', 'by_masses', 'by_hazards', 'by_npmle', 'solved', 'conditioned', 'fitted',
-           'fit_competing_risks', 'refit_competing_risks']
+__all__ = ['GAP_PER_SUBJECT', 'FENCHEL_PER_SUBJECT', 'SMALL_KKT', 'NEWTON_MAX_ITER', 'ICM_MAX_ITER', 'METHODS', 'ESTIMATE',
+           'climb_by_newton', 'climb_by_icm', 'support_of', 'CompetingAnswer', 'by_masses', 'by_hazards', 'by_npmle',
+           'solved', 'conditioned', 'fitted', 'fit_competing_risks', 'refit_competing_risks']
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #1af76fb5
 GAP_PER_SUBJECT = 1e-12
 FENCHEL_PER_SUBJECT = 1e-8
-SMALL_KKT = 1e-10
+SMALL_KKT = 1e-10  # the KKT error is already relative to the number at risk
+NEWTON_MAX_ITER = 500
+ICM_MAX_ITER = 100_000
 
 
 def climb_by_newton(
     cells: CompetingCells, counts: CompetingTally, tol: float | None, max_iter: int | None
 ) -> Monitor[CompetingPoint]:
     start = first_guess(problem_on(cells, counts))
-    return maximise(start, tol or GAP_PER_SUBJECT * counts.w.sum(), max_iter or 500)
+    return maximise(start, tol or GAP_PER_SUBJECT * counts.w.sum(), max_iter or NEWTON_MAX_ITER)
 
 
 def climb_by_icm(
@@ -64,7 +66,12 @@ def climb_by_icm(
     start = objective.start()
     tol = tol or FENCHEL_PER_SUBJECT * counts.w.sum()
     monitor = Monitor(
-        objective.point(start), tol, max_iter or 100_000, "error", "fenchel", lambda point: point.gap
+        objective.point(start),
+        tol,
+        max_iter or ICM_MAX_ITER,
+        rule="error",
+        measure="fenchel",
+        gap=lambda point: point.gap,
     )
     for theta, error in competing_icm(start, objective, tol):
         if monitor.done(objective.point(theta), error):
@@ -104,12 +111,11 @@ def by_masses(
     monitor = climb(cells, counts, tol, max_iter)
     point = monitor.point
     curve: CellHazards | CellMasses = support_of(point, cells, counts)
-    if hazards:
+    if hazards:  # conditioning on `given` starts the product of the hazards afresh
         order = point.problem.order[point.masses[point.problem.order] > 0]
         cells = CompetingCells(cells.cause[order], cells.low[order], cells.high[order])
-        curve = timed(
-            cells, counts, -np.expm1(-jumps_from_masses(point.masses[order])), np.zeros(len(order), bool)
-        )
+        p = -np.expm1(-jumps_from_masses(point.masses[order]))
+        curve = timed(cells, counts, p, trouble=np.zeros(len(order), bool))
     return CompetingAnswer(curve, monitor.history, monitor.warning(ESTIMATE, method))
 
 
@@ -118,9 +124,9 @@ def by_hazards(counts: CompetingTally, tol: float | None, max_iter: int | None) 
     concave = None if counts.delayed else in_masses(cells, counts)
     problem = cohort_problem(cells, counts)
     monitor = climb_hazards(
-        problem, tol or SMALL_KKT, max_iter or 500, lambda at: proven_gap(at.point, concave)
+        problem, tol or SMALL_KKT, max_iter or NEWTON_MAX_ITER, lambda at: proven_gap(at.hazards, concave)
     )
-    curve = cohort_hazards(monitor.point.point, cells, counts)
+    curve = cohort_hazards(monitor.point.hazards, cells, counts)
     return CompetingAnswer(curve, monitor.history, monitor.warning(ESTIMATE, "auto"))
 
 
@@ -128,7 +134,8 @@ def by_npmle(data: IntervalData, C: int, tol: float | None, max_iter: int | None
     with collected_warnings() as caught:  # we word the warning of a collapse in the terms of this fit
         fit = fit_npmle(data, tol=tol, max_iter=max_iter)
     stairs = fit._stairs
-    cause, trouble = np.where(stairs.right < np.inf, 0, C), np.append(stairs.unpassed[:-1], False)
+    cause = np.where(stairs.right < np.inf, 0, C)
+    trouble = np.append(stairs.unpassed[:-1], False)  # nobody enters after the last interval
     curve = CellHazards(
         cause, stairs.left, stairs.right, stairs.left_closed, -np.expm1(-stairs.jumps), trouble
     )
@@ -150,11 +157,9 @@ def solved(
     if method == "icm":
         what = "delayed `entry`" if counts.delayed else "events of unknown cause"
         raise DataError(f"The method 'icm' cannot allow for {what}. Pass method='auto', which can.")
-    return (
-        by_npmle(data, len(counts.labels), tol, max_iter)
-        if len(counts.labels) < 2
-        else by_hazards(counts, tol, max_iter)
-    )
+    if len(counts.labels) < 2:
+        return by_npmle(data, len(counts.labels), tol, max_iter)
+    return by_hazards(counts, tol, max_iter)
 
 
 def conditioned(
@@ -181,7 +186,8 @@ def fitted(
     """Solve, package the answer, and warn of what is wrong with it."""
     counts = tally(data, masked)
     answer = solved(data, counts, method, tol, max_iter, hazards=given is not None)
-    (support, trouble), history = conditioned(answer.curve, counts, given), answer.history
+    support, trouble = conditioned(answer.curve, counts, given)
+    history = answer.history
     fit = CompetingRisksFit(
         data=data,
         loglik=float(history["loglik"][-1]),
@@ -260,21 +266,16 @@ def fit_competing_risks(
     >>> fit.cif([120, 240], "progression").round(3)
     array([0.064, 0.1  ])
     """
-    if method not in list(METHODS):
+    if method not in list(METHODS):  # a list, so that an unhashable method gets this message too
         raise ValueError(f"`method` must be 'auto' or 'icm', not {method!r}.")
     if not isinstance(masked, bool | np.bool_):
         raise ValueError(f"`masked` must be True or False, not {shown(masked)}.")
     if not (given is None or (is_number(given) and given < np.inf)):
         raise ValueError(f"`given` must be a time, not {shown(given)}.")
     tol, max_iter = checked_stop(tol, max_iter)
-    return fitted(
-        checked_data(data, "fit_competing_risks"),
-        method,
-        bool(masked),
-        None if given is None else float(given),
-        tol,
-        max_iter,
-    )
+    data = checked_data(data, "fit_competing_risks")
+    given = None if given is None else float(given)
+    return fitted(data, method, bool(masked), given, tol, max_iter)
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #7be95509
 @refit.register

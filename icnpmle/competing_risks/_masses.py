@@ -34,9 +34,9 @@ class CellMasses:
     right: Array
     left_closed: Mask
     mass: Array
-    shared: Mask | bool = False
-    straddles: Mask | bool = False
-    blind: float = np.inf
+    shared: Mask | bool = False  # the data leave its cause open
+    straddles: Mask | bool = False  # it may have come before the time `given`
+    blind: float = np.inf  # the first moment at which nobody was watched
 
     def moments(self, early: bool) -> Array:
         """The first float in each cell, or else its right end."""
@@ -54,19 +54,24 @@ class CellMasses:
     def least(self, cells: Mask, t: Array) -> Array:
         """The lowest share of these cells by the times t."""
         stays, gone = (self.total(cells & (self.straddles == value), False, t) for value in (False, True))
-        return np.asarray(np.minimum(stays / np.maximum(1 - gone, 1e-12), 1))
+        return np.asarray(np.minimum(stays / np.maximum(1 - gone, ROUNDING), 1))
 
     def bounds(self, k: int, rivals: bool, t: Array) -> tuple[Array, Array]:
         """The lowest and the highest incidence of cause k, which may or may not have `rivals`."""
         doubtful = self.shared | np.isinf(self.right) | (rivals & (self.right >= self.blind))
-        own, claimed = (self.cause == k) & ~doubtful, (self.cause == k) | doubtful
-        left = 1 - self.mass[~claimed & self.straddles].sum()
-        most = self.total(claimed, True, t) / left if left > 1e-12 else 1.0 * (t > self.left.min())
+        own = (self.cause == k) & ~doubtful
+        claimed = (self.cause == k) | doubtful
+        # The share is highest if the others' straddling masses all came before `given`.
+        remaining = 1 - self.mass[~claimed & self.straddles].sum()
+        most = (
+            self.total(claimed, True, t) / remaining if remaining > ROUNDING else 1.0 * (t > self.left.min())
+        )
         return self.least(own, t), np.minimum(most, 1)
 
     def cumhazard(self, early: bool, t: Array) -> Array:
         order = np.argsort(self.moments(early), kind="stable")
-        times, jumps = self.moments(early)[order], jumps_from_masses(self.mass[order])
+        times = self.moments(early)[order]
+        jumps = jumps_from_masses(self.mass[order])
         return total_by(t, times[times < np.inf], jumps[times < np.inf])
 
     def first_event(self) -> Staircase:
@@ -91,7 +96,9 @@ class CellMasses:
 def draw_cause(ax: Axes, support: CellMasses, k: int, origin: float, **style: Any) -> Any:
     """Draw the cumulative incidence of cause k, and return its colour."""
     own = support.cause == k
-    left, right = np.append(support.left[own], support.end), np.append(support.right[own], np.inf)
+    # What the cause does not claim goes in a last step, beyond the end of the plot.
+    left = np.append(support.left[own], support.end)
+    right = np.append(support.right[own], np.inf)
     jumps = jumps_from_masses(np.append(support.mass[own], support.mass[~own].sum()))
     unmarked = np.zeros(len(jumps), bool)
     return draw_staircase(ax, Staircase(left, right, unmarked, jumps, unmarked), origin, "cdf", **style)

@@ -47,9 +47,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['CompetingRisksFit', 'competing_facts', 'competing_notes']
+__all__ = ['MOST_CAUSES_SHOWN', 'CompetingRisksFit', 'competing_facts', 'competing_notes']
 
 # %% ../../nbs/engine/competing_risks/result.ipynb #765ed495
+MOST_CAUSES_SHOWN = 10
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class CompetingRisksFit(Curve):
     """The cumulative incidence of each cause, as `fit_competing_risks` returns it.
@@ -119,11 +122,11 @@ class CompetingRisksFit(Curve):
 
     def sf_bounds(self, t: ArrayLike) -> tuple[Any, Any]:
         """Return the lowest and the highest overall survival at `t` over all placings of the mass."""
-        support, seen = self._support, np.isfinite(self._support.right)
+        support = self._support
         lower = elementwise(lambda at: np.exp(-support.cumhazard(True, at)) * (at < support.blind), t)
-        return lower, 1 - elementwise(partial(support.least, seen), t) if np.any(
-            support.straddles
-        ) else self.sf(t)
+        if not np.any(support.straddles):
+            return lower, self.sf(t)
+        return lower, 1 - elementwise(partial(support.least, np.isfinite(support.right)), t)
 
     def confint(self, t: ArrayLike, cause: Hashable, level: float = 0.95) -> pd.DataFrame:
         """Pointwise confidence intervals for a cumulative incidence, by profile likelihood.
@@ -148,8 +151,13 @@ class CompetingRisksFit(Curve):
         >>> fit.confint(120, "progression").round(3).to_numpy()
         array([[0.051, 0.064, 0.078]])
         """
-        k, times, level, since = self._place(cause), numbers(t, "t"), checked_level(level), self._condition
-        ends, later = np.outer(np.where(np.isnan(times), np.nan, 0), [1, 1]), times > since
+        k = self._place(cause)
+        times = numbers(t, "t")
+        level = checked_level(level)
+        since = self._condition
+        ends = np.zeros((len(times), 2))  # nothing can have happened by the time `since`
+        ends[np.isnan(times)] = np.nan
+        later = times > since
         if later.any():
             with watched("confidence limits"):
                 ends[later] = incidence_limits(
@@ -234,7 +242,9 @@ class CompetingRisksFit(Curve):
 
     def _place(self, cause: Hashable) -> int:
         if not isinstance(cause, Hashable) or cause not in self.causes:
-            known = ", ".join(map(shown, self.causes[:10])) + (", ..." if self.causes[10:] else "")
+            known = ", ".join(map(shown, self.causes[:MOST_CAUSES_SHOWN]))
+            if len(self.causes) > MOST_CAUSES_SHOWN:
+                known += ", ..."
             raise ValueError(
                 f"`cause` must be one of this fit's causes ({known or 'none'}), not {shown(cause)}."
             )
@@ -263,7 +273,9 @@ class CompetingRisksFit(Curve):
 # %% ../../nbs/engine/competing_risks/result.ipynb #b16d0e7f
 def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
     """The lines of the summary."""
-    support, count, times = fit._support, len(fit.causes), supported_times(fit.data)
+    support = fit._support
+    count = len(fit.causes)
+    times = supported_times(fit.data)
     facts = {
         "method": fit.method,
         "gap": f"{fit.gap:.2g} (the maximum log-likelihood is at most this much higher)",
@@ -277,10 +289,10 @@ def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
     if np.isfinite(fit._condition):
         facts["conditional on"] = f"survival past {shown(fit._condition)}"
         times = times[times > fit._condition]
-    more = f"; and {count - 10:,} more" if count > 10 else ""
+    more = f"; and {count - MOST_CAUSES_SHOWN:,} more" if count > MOST_CAUSES_SHOWN else ""
     for t, observed in zip(times[:, None], under_observation(fit.data, times), strict=True):
         shares = []
-        for k, label in enumerate(fit.causes[:10]):
+        for k, label in enumerate(fit.causes[:MOST_CAUSES_SHOWN]):
             (least,), (most,) = support.bounds(k, count > 1, t)
             shares.append(f"{named('cause', label)}: {span(least, most, '.4g')}")
         text = ("; ".join(shares) or "no events") + more
@@ -290,9 +302,10 @@ def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
 
 def competing_notes(fit: CompetingRisksFit) -> list[str]:
     """What a reader of the summary should be warned of."""
-    times, place = np.unique(fit._support.right, return_inverse=True)
-    jumps = jumps_from_masses(np.bincount(place, fit._support.mass).astype(float))
-    support, seen = fit._support, np.isfinite(fit._support.right)
+    support = fit._support
+    times, place = np.unique(support.right, return_inverse=True)
+    jumps = jumps_from_masses(np.bincount(place, support.mass).astype(float))
+    seen = np.isfinite(support.right)
     names = np.array([named("cause", label) for label in fit.causes], object)[support.cause[seen]]
     notes = [fit._trouble] if fit._trouble else handful_notes(fit.data, times, jumps, has_given=True)
     notes = notes or rare_cause_notes(fit.data, support.right[seen], support.mass[seen], names)
