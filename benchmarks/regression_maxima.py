@@ -40,7 +40,7 @@ def outcomes(model: str, n: int) -> Iterator[list[bool]]:
         except ic.DataError:
             continue
         setting = RegressionSetting(data, fit._design.first_matrix, ["a", "x"], model, fit.strata)
-        problem = setting.climb([0, 1], fit._tol, 1)[0].point.point.problem
+        problem = setting.climb([0, 1], fit._tol, 1)[0].point.estimate.problem
         one, theta = climb_regression(problem, fit._tol, 200), first_point(problem).theta
         found, scale = [fit.loglik], 1 if model == "odds" else 0.3
         for shift, *gamma in rng.normal(size=(30, 3)) * [4, 5, 5] * scale:

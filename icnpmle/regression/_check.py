@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['pooled_hazards', 'grouped', 'RegressionCheck', 'group_curves']
+__all__ = ['FEW_VALUES', 'MOST_GROUPS', 'MOST_TIMES', 'pooled_hazards', 'grouped', 'RegressionCheck', 'group_curves']
 
 # %% ../../nbs/engine/regression/check.ipynb #4c2aa823
 def pooled_hazards(
@@ -35,32 +35,43 @@ def pooled_hazards(
 ) -> Array:
     """The chance of the event by each of the times `t`, among those of `data` who reach the one before."""
     entry = np.full(len(data), -np.inf) if data.entry is None else data.entry
-    on_grid, at_entry = np.empty((2, len(t), len(baselines))), np.empty((2, len(data)))
+    on_grid = np.empty((2, len(t), len(baselines)))
+    at_entry = np.empty((2, len(data)))
     for k, baseline in enumerate(baselines):  # theta, and how many infinite jumps have been passed
         path = np.array([[-np.inf, *baseline.theta], [0, *(baseline.logs.jumps == np.inf).cumsum()]])
+        own = stratum == k
         on_grid[:, :, k] = path[:, np.searchsorted(baseline.logs.right, t, "right")]
-        at_entry[:, stratum == k] = path[
-            :, np.searchsorted(baseline.logs.right, entry[stratum == k], "right")
-        ]
-    start, there, hazards = subject_hazard(at_entry[0] + score, model)[0], data.weights, np.zeros(len(t))
+        at_entry[:, own] = path[:, np.searchsorted(baseline.logs.right, entry[own], "right")]
+    start = subject_hazard(at_entry[0] + score, model)[0]
+    surviving = data.weights
+    hazards = np.zeros(len(t))
     for j, (theta, infinite) in enumerate(zip(*on_grid, strict=True)):
         Lambda = np.maximum(subject_hazard(theta[stratum] + score, model)[0] - start, 0)
-        before, there = there, data.weights * np.exp(-Lambda) * (infinite[stratum] <= at_entry[1])
-        if (at_risk := before[entry < t[j]].sum()) > 0:
-            hazards[j] = min((before - there).sum() / at_risk, 1)
+        before = surviving
+        # An infinite jump ends only those who entered before it.
+        surviving = data.weights * np.exp(-Lambda) * (infinite[stratum] <= at_entry[1])
+        at_risk = before[entry < t[j]].sum()
+        if at_risk > 0:
+            hazards[j] = min((before - surviving).sum() / at_risk, 1)
     return hazards
+
+# %% ../../nbs/engine/regression/check.ipynb #6e96c619
+FEW_VALUES = 6  # a numeric column with more is cut into thirds
+MOST_GROUPS = 20
+MOST_TIMES = 300  # on a group's curve, since each costs a pass over its rows
 
 
 def grouped(values: pd.Series, name: str) -> tuple[Index, list[str]]:
     """Each row's group and the groups' names: the levels of a factor, or else thirds."""
-    if values.dtype == "category" or values.nunique() <= 6:
+    if values.dtype == "category" or values.nunique() <= FEW_VALUES:
         factor = pd.Categorical(values)
-        if len(factor.categories) > 20:
-            raise DataError(f"`{name}` has {len(factor.categories):,} levels, and a check takes at most 20.")
+        count = len(factor.categories)
+        if count > MOST_GROUPS:
+            raise DataError(f"`{name}` has {count:,} levels, and a check takes at most {MOST_GROUPS}.")
         labels = [f"{level:.4g}" if isinstance(level, float) else level for level in factor.categories]
         return factor.codes.astype(np.intp), [f"{name} = {label}" for label in labels]
     third = np.searchsorted(np.quantile(values, [1 / 3, 2 / 3]), values)
-    codes = np.unique(third, return_inverse=True)[1]
+    codes = np.unique(third, return_inverse=True)[1]  # ties can leave a third empty
     parts = [values[codes == k] for k in range(codes.max() + 1)]
     return codes, [f"{name} from {part.min():.4g} to {part.max():.4g}" for part in parts]
 
@@ -92,7 +103,8 @@ class RegressionCheck(Summarised):
         """Say how far each group's NPMLE strays from the model."""
         facts = {}
         for label, (free, t, sf) in self._groups.items():
-            facts[label], apart = count_rows(free.data.weights), free.sf(t) - sf
+            facts[label] = count_rows(free.data.weights)
+            apart = free.sf(t) - sf
             if len(t):
                 worst = np.abs(apart).argmax()
                 facts[label] += (
@@ -115,17 +127,25 @@ class RegressionCheck(Summarised):
 
 
 def group_curves(
-    data: IntervalData, label: str, given: float | None, baselines: list[RegressionBaseline], *subjects: Any
+    data: IntervalData,
+    label: str,
+    given: float | None,
+    baselines: list[RegressionBaseline],
+    stratum: Index,
+    score: Array,
+    model: str,
 ) -> tuple[Any, Array, Array]:
-    """One group of a RegressionCheck. `subjects` are the stratum, score and model of `pooled_hazards`."""
+    """One group of a RegressionCheck: its NPMLE, some times, and the model's survival at them."""
     with collected_warnings() as caught:
         free = fit_npmle(data, given=given)
     for message, category in caught:
         warn(f"Where {label}: {message}", category)
-    ends, t = np.append(data.left, data.right), np.unique(np.concatenate([b.logs.right for b in baselines]))
+    ends = np.append(data.left, data.right)
+    t = np.unique(np.concatenate([baseline.logs.right for baseline in baselines]))
     t = t[t <= ends[np.isfinite(ends)].max(initial=-np.inf)]
-    t = t[np.unique(np.linspace(0, len(t) - 1, min(len(t), 300)).round().astype(int))]
-    t = t if given is None else np.union1d(t, given)
-    stratum, score, model = subjects
-    hazards, later = pooled_hazards(data, baselines, stratum, score, model, t), t > free._condition
+    t = t[np.unique(np.linspace(0, len(t) - 1, min(len(t), MOST_TIMES)).round().astype(int))]
+    if given is not None:
+        t = np.union1d(t, given)
+    hazards = pooled_hazards(data, baselines, stratum, score, model, t)
+    later = t > free._condition
     return free, t[later], np.cumprod(1 - hazards[later], dtype=float)

@@ -46,21 +46,25 @@ class RegressionBaseline:
 
     def stairs(self, score: float, model: str) -> Staircase:
         """The curve of a subject whose (x - centre) @ coef is `score`."""
-        logs, jumps = self.logs, np.diff(subject_hazard(self.theta + score, model)[0], prepend=0)
+        logs = self.logs
+        jumps = np.diff(subject_hazard(self.theta + score, model)[0], prepend=0)
         jumps = np.where(logs.jumps < np.inf, jumps, np.inf)
         return Staircase(logs.left, logs.right, logs.left_closed, jumps, logs.unpassed)
 
 
 def log_staircase(point: RegressionPoint, found: TurnbullIntervals, offset: int) -> Staircase:
-    """The logs of the jumps of the stratum whose first wall is node `offset`."""
-    problem, logs = point.problem, np.full(len(found), -np.inf)
+    """The logs of the jumps of the stratum whose first restart is node `offset`."""
+    problem = point.problem
+    logs = np.full(len(found), -np.inf)
     nodes = slice(offset + 1, offset + 1 + len(found))
     rises = np.flatnonzero(point.support[nodes])
     after, before = point.theta[offset + 1 + rises], point.theta[offset + rises]
     logs[rises] = after + np.log(-np.expm1(before - after))
-    covered = problem.last_wall[offset + found.stop] - offset
+    # The infinite jump goes where the NPMLE would put it: in the last restart that a row covers.
+    covered = problem.last_restart[offset + found.stop] - offset
     logs[covered[covered > found.first] - 1] = np.inf
-    keep = (logs > -np.inf) | (unpassed := problem.unpassed[nodes])
+    unpassed = problem.unpassed[nodes]
+    keep = (logs > -np.inf) | unpassed
     return Staircase(found.left[keep], found.right[keep], found.left_closed[keep], logs[keep], unpassed[keep])
 
 # %% ../../nbs/engine/regression/curve.ipynb #51981356

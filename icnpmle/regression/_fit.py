@@ -17,19 +17,30 @@ from ..estimates._features import checked_data
 from ..estimates._fit import refit
 from ._curvature import coefficient_variance
 from ._curve import RegressionBaseline
-from ._design import RegressionDesign, as_names, coded_rows, doubt_text, known_columns
+from icnpmle.regression._design import (
+    RegressionDesign,
+    as_names,
+    coded_rows,
+    known_columns,
+    warn_of_stray_text,
+)
 from ._newton import PROMISE_PER_SUBJECT, may_be_local
-from ._result import RegressionFit
+from ._result import RegressionFit, stratum_text
 from ._setting import RegressionSetting
 
 # %% auto #0
-__all__ = ['collapse_of', 'cautions', 'estimated', 'refit_regression', 'fit_regression']
+__all__ = ['MANY_STRATA', 'SMALL_STRATUM', 'collapse_of', 'cautions', 'estimated', 'refit_regression', 'fit_regression']
 
 # %% ../../nbs/engine/regression/fit.ipynb #b1c7fcf7
+MANY_STRATA = 10
+SMALL_STRATUM = 10  # subjects, on average
+
+
 def collapse_of(baseline: RegressionBaseline, model: str) -> str:
     """What to say of stretches that nobody is known to have survived; empty if there are none."""
     logs = baseline.logs
-    if len(trouble := np.flatnonzero(logs.unpassed[:-1])) == 0:
+    trouble = np.flatnonzero(logs.unpassed[:-1])
+    if not len(trouble):
         return ""
     low, high, given = map(shown, (logs.left[trouble[0]], logs.right[trouble[0]], logs.right[trouble[-1]]))
     stretch = high if low == high else f"the time from {low} to {high}"
@@ -37,12 +48,12 @@ def collapse_of(baseline: RegressionBaseline, model: str) -> str:
         effect = (
             "The baseline there rests on the model alone and may collapse, which distorts the odds ratios."
         )
-        cure = f"Use model='hazards', or only the time after {given}."
+        remedy = f"Use model='hazards', or only the time after {given}."
     else:
         fate = "collapse to 0 there" if logs.jumps[trouble[0]] == np.inf else "are not identified after it"
         effect = f"The hazard ratios do not suffer, but predicted curves {fate}."
-        cure = f"Use predict(..., given={given})."
-    return f"Nobody at risk is known to have survived {stretch}, yet others enter later. {effect} {cure}"
+        remedy = f"Use predict(..., given={given})."
+    return f"Nobody at risk is known to have survived {stretch}, yet others enter later. {effect} {remedy}"
 
 
 def cautions(fit: RegressionFit) -> Caught:
@@ -56,15 +67,15 @@ def cautions(fit: RegressionFit) -> Caught:
             "leave it out."
         )
         found.append((message, IdentifiabilityWarning))
-    if broken := {k: text for k, one in fit._baselines.items() if (text := collapse_of(one, fit.model))}:
-        label, message = next(iter(broken.items()))
-        where = ", ".join(f"`{name}` = {shown(value)}" for name, value in zip(fit.strata, label, strict=True))
-        others = f" (and in {len(broken) - 1:,} more)" if len(broken) > 1 else ""
-        found.append(
-            (f"In the stratum with {where}{others}: " * bool(where) + message, IdentifiabilityWarning)
-        )
+    collapses = {label: collapse_of(one, fit.model) for label, one in fit._baselines.items()}
+    if broken := [label for label, text in collapses.items() if text]:
+        message = collapses[broken[0]]
+        if fit.strata:
+            others = f" (and in {len(broken) - 1:,} more)" if len(broken) > 1 else ""
+            message = f"In the stratum with {stratum_text(fit.strata, broken[0])}{others}: {message}"
+        found.append((message, IdentifiabilityWarning))
     size = max(fit.data.weights.sum(), np.count_nonzero(fit.data.weights)) / len(fit._baselines)
-    if len(fit._baselines) >= 10 and size < 10:
+    if len(fit._baselines) >= MANY_STRATA and size < SMALL_STRATUM:
         message = (
             f"The strata of `{'`, `'.join(fit.strata)}` average {size:.2g} subjects. A baseline for so few "
             "biases the coefficients away from 0, however many strata there are. Make them clusters instead."
@@ -88,9 +99,9 @@ def estimated(data: IntervalData, X: Array, names: list[str], **settings: Any) -
         raise DataError(f"`{settings['cluster'][0]}` makes one cluster. Sandwich errors need many.")
     setting = RegressionSetting(data, X, names, settings["model"], settings["strata"])
     climb, centre, back = setting.climb(list(range(len(names))), settings["_tol"], settings["_max_iter"])
-    top = climb.point.point
-    converged, sandwich = climb.converged, cluster if settings["cluster"] else None
-    se, correlation = coefficient_variance(top, back, sandwich, converged)
+    top = climb.point.estimate
+    converged = climb.converged
+    se, correlation = coefficient_variance(top, back, cluster if settings["cluster"] else None, converged)
     fit = RegressionFit(
         data=data,
         loglik=climb.point.loglik,
@@ -121,9 +132,8 @@ def estimated(data: IntervalData, X: Array, names: list[str], **settings: Any) -
 
 @refit.register
 def refit_regression(fit: RegressionFit, data: IntervalData) -> RegressionFit:
-    X = fit._design.matrix(
-        known_columns(data).iloc[np.flatnonzero(data.weights)]
-    )  # the same levels and knots
+    # The old design keeps the levels and the knots, so that the coefficients keep their meaning.
+    X = fit._design.matrix(known_columns(data).iloc[np.flatnonzero(data.weights)])
     fields = ("formula", "model", "strata", "cluster", "_tol", "_max_iter")
     return estimated(data, X, list(fit._names), **{name: getattr(fit, name) for name in fields})
 
@@ -185,5 +195,5 @@ def fit_regression(
     settings = {"formula": formula, "model": model, "strata": strata, "cluster": cluster}
     settings |= {"_tol": tol, "_max_iter": whole_number(max_iter, "max_iter")}
     design = RegressionDesign(formula, data, strata + cluster)
-    doubt_text(design.table.drop(columns=list(design.wrapped)))
+    warn_of_stray_text(design.table.drop(columns=list(design.wrapped)))
     return estimated(data, design.first_matrix, design.names, _built_design=design, **settings)

@@ -18,7 +18,7 @@ from ._likelihood import Hazard, row_derivatives, row_logliks, subject_hazard
 # %% ../../nbs/engine/regression/problem.ipynb #1e6618db
 @dataclass(frozen=True)
 class RegressionProblem:
-    """The rows' nodes, weights and covariates. `entered` is None if it is always a wall."""
+    """The rows' nodes, weights and covariates. `entered` is None if it is always a restart."""
 
     model: str
     entered: Index | None
@@ -26,13 +26,13 @@ class RegressionProblem:
     stop: Index
     w: Array
     Z: Array
-    wall: Mask
-    unpassed: Mask
+    restart: Mask  # of each node: theta is fixed there, at -inf or, in the last node, at +inf
+    unpassed: Mask  # of each node: nobody is known to have survived its interval
 
     @cached_property
-    def last_wall(self) -> Index:
-        """For each node, the wall at or before it."""
-        return np.maximum.accumulate(np.where(self.wall, np.arange(len(self.wall)), 0))
+    def last_restart(self) -> Index:
+        """For each node, the restart at or before it."""
+        return np.maximum.accumulate(np.where(self.restart, np.arange(len(self.restart)), 0))
 
     def with_covariates(self, Z: Array) -> "RegressionProblem":
         return replace(self, Z=np.asfortranarray(Z))
@@ -42,21 +42,25 @@ def regression_problem(
     data: IntervalData, strata: list[Index], model: str
 ) -> tuple[RegressionProblem, list[TurnbullIntervals]]:
     """The problem without covariates, and each stratum's intervals. `strata` has the rows that count."""
-    nodes, found, walls = np.zeros((3, len(data)), np.intp), [], [0]
+    nodes = np.zeros((3, len(data)), np.intp)
+    found = []
+    offsets = [0]  # the node at which each stratum begins
     for rows in strata:
         entry = None if data.entry is None else data.entry[rows]
         one = turnbull_intervals(data.left[rows], data.right[rows], entry, closed_in(data.closed, rows))
         found.append(one)
-        nodes[:, rows] = np.array([one.entered, one.first, one.stop]) + walls[-1]
-        walls.append(walls[-1] + len(one))
-    (entered, first, stop), m = nodes.compress(data.weights > 0, axis=1), walls[-1]
+        nodes[:, rows] = np.array([one.entered, one.first, one.stop]) + offsets[-1]
+        offsets.append(offsets[-1] + len(one))
+    entered, first, stop = nodes.compress(data.weights > 0, axis=1)
+    m = offsets[-1]
     passed = Runs(entered, first, m).rough_column_sums(np.ones(len(first)))
     unpassed = np.concatenate([[True], passed == 0, [True]])
-    wall = unpassed if model == "hazards" else np.isin(np.arange(m + 2), [*walls, m + 1])
-    count = wall.cumsum()
-    stop = np.where(count[first] == count[stop], stop, m + 1)
-    w, late = data.weights[data.weights > 0], None if wall[entered].all() else entered
-    return RegressionProblem(model, late, first, stop, w, np.empty((len(w), 0)), wall, unpassed), found
+    restart = unpassed if model == "hazards" else np.isin(np.arange(m + 2), [*offsets, m + 1])
+    count = restart.cumsum()
+    stop = np.where(count[first] == count[stop], stop, m + 1)  # a row that covers a restart is censored
+    w = data.weights[data.weights > 0]
+    late = None if restart[entered].all() else entered
+    return RegressionProblem(model, late, first, stop, w, np.empty((len(w), 0)), restart, unpassed), found
 
 # %% ../../nbs/engine/regression/problem.ipynb #46a8891a
 @dataclass(frozen=True)
@@ -70,7 +74,8 @@ class RegressionPoint:
     @cached_property
     def ends(self) -> list[tuple[Index, Hazard]]:
         """The nodes and the hazards of the rows' left ends, right ends and, if any are late, entries."""
-        problem, score = self.problem, self.problem.Z @ self.gamma
+        problem = self.problem
+        score = problem.Z @ self.gamma
         ends = [end for end in (problem.first, problem.stop, problem.entered) if end is not None]
         return [(end, subject_hazard(self.theta.take(end) + score, problem.model)) for end in ends]
 
@@ -78,8 +83,9 @@ class RegressionPoint:
     def logliks(self) -> Array:
         """Each row's log-probability; NaN or -inf where it has none."""
         left, right, *entry = (hazard for _, hazard in self.ends)
-        if entry:
-            left, right = ((Lambda - entry[0][0], slope, bend) for Lambda, slope, bend in (left, right))
+        if entry:  # the cumulative hazard counts from entry
+            at_entry = entry[0][0]
+            left, right = ((Lambda - at_entry, slope, bend) for Lambda, slope, bend in (left, right))
         with np.errstate(divide="ignore", invalid="ignore"):
             return row_logliks(left, right)
 
@@ -104,7 +110,7 @@ class RegressionPoint:
     @cached_property
     def support(self) -> Mask:
         """The nodes at which theta rises."""
-        return np.asarray(np.append(False, self.theta[1:] > self.theta[:-1]) & ~self.problem.wall)
+        return np.asarray(np.append(False, self.theta[1:] > self.theta[:-1]) & ~self.problem.restart)
 
     def gain_over(self, other: "RegressionPoint") -> float:
         """The difference in log-likelihood, taken row by row so that it keeps its digits."""

@@ -28,9 +28,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['RegressionFit', 'subjects_table', 'predicted_curve', 'draw_forest']
+__all__ = ['LARGEST_SCORE', 'RATIO_RANGE', 'RegressionFit', 'subjects_table', 'stratum_text', 'predicted_curve', 'draw_forest']
 
 # %% ../../nbs/engine/regression/result.ipynb #25f440eb
+LARGEST_SCORE = 700  # whose exponential is finite
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionFit(Fit):
     """A proportional hazards or odds model, as `fit_regression` returns it.
@@ -92,10 +95,8 @@ class RegressionFit(Fit):
         """Return `coef`, `se`, the `ratio` with its `lower` and `upper` Wald limits, `z` and `p`."""
         margin = ndtri((1 + checked_level(level)) / 2) * self._se
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-            (ratio, lower, upper), z = (
-                np.exp(self._coef + np.array([np.zeros_like(margin), -margin, margin])),
-                self._coef / self._se,
-            )
+            ratio, lower, upper = np.exp(self._coef + np.array([np.zeros_like(margin), -margin, margin]))
+            z = self._coef / self._se
         table = {"coef": self._coef, "se": self._se, "ratio": ratio, "lower": lower, "upper": upper}
         return pd.DataFrame(table | {"z": z, "p": 2 * ndtr(-np.abs(z))}, self.coef.index)
 
@@ -150,7 +151,8 @@ class RegressionFit(Fit):
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
         """Draw a forest plot of the ratios and their limits, and return the Axes. `style` is for the dots."""
-        table, ax = self.to_frame(level), axes_or_new(ax)
+        table = self.to_frame(level)
+        ax = axes_or_new(ax)
         draw_forest(ax, table, **style)
         ax.set_xlabel(
             f"{'hazard' if self.model == 'hazards' else 'odds'} ratio, with {100 * level:g}% limits"
@@ -168,23 +170,25 @@ class RegressionFit(Fit):
         given : float, optional
             Compare S(t | T > given).
         """
-        design, rows, baselines = self._design, np.flatnonzero(self.data.weights), [*self._baselines.values()]
+        design = self._design
+        rows = np.flatnonzero(self.data.weights)
+        baselines = list(self._baselines.values())
         stratum = coded_rows(self.data, self.strata)[0]
         score = (design.first_matrix - np.array([one.centre for one in baselines])[stratum]) @ self._coef
         if by is None and len(design.used) != 1:
-            codes, labels = grouped(pd.Series(np.exp(score.clip(-700, 700))), "ratio")
+            codes, labels = grouped(pd.Series(np.exp(score.clip(-LARGEST_SCORE, LARGEST_SCORE))), "ratio")
         else:
             data, names = as_names(self.data, design.used[0] if by is None else by, "by")
             if len(names) != 1:
                 raise ValueError(f"`by` must be one covariate, not {by!r}.")
             with located(Places().only(rows)):
-                codes, labels = grouped(
-                    tidy_table(known_columns(data).iloc[rows], [*names])[names[0]], names[0]
-                )
+                table = tidy_table(known_columns(data).iloc[rows], list(names))
+                codes, labels = grouped(table[names[0]], names[0])
         groups = {}
         for k, label in enumerate(labels):
-            part, subjects = self.data._with(rows[codes == k]), (stratum[codes == k], score[codes == k])
-            groups[label] = group_curves(part, label, given, baselines, *subjects, self.model)
+            own = codes == k
+            part = self.data._with(rows[own])
+            groups[label] = group_curves(part, label, given, baselines, stratum[own], score[own], self.model)
         return RegressionCheck(self.model, groups)
 
     @cached_property
@@ -220,14 +224,18 @@ def subjects_table(covariates: Any) -> pd.DataFrame:
     return as_table(covariates)
 
 
+def stratum_text(strata: tuple[str, ...], label: tuple[Hashable, ...]) -> str:
+    """A stratum's values, for a message."""
+    return ", ".join(f"`{name}` = {shown(value)}" for name, value in zip(strata, label, strict=True))
+
+
 def predicted_curve(
     fit: RegressionFit, x: Array, values: dict[Hashable, Any], given: float | None
 ) -> RegressionCurve:
     """The curve of the subject who has these `values`, and the row `x` of the design matrix."""
     label = tuple(values[name] for name in fit.strata)
     if label not in fit._baselines:
-        where = ", ".join(f"`{name}` = {shown(values[name])}" for name in fit.strata)
-        raise DataError(f"The fit has not seen the stratum with {where}.")
+        raise DataError(f"The fit has not seen the stratum with {stratum_text(fit.strata, label)}.")
     baseline = fit._baselines[label]
     stairs = baseline.stairs(float((x - baseline.centre) @ fit._coef), fit.model)
     start = baseline.first_entry
@@ -242,14 +250,18 @@ def predicted_curve(
     return RegressionCurve(covariates=covariates, _stairs=stairs, _condition=start, **common)
 
 # %% ../../nbs/engine/regression/result.ipynb #2139d653
+RATIO_RANGE = (1e-12, 1e12)  # the most that the axis shows
+
+
 def draw_forest(ax: Axes, table: pd.DataFrame, **style: Any) -> None:
     """A dot and a line for each ratio, on a log scale. An arrow marks a limit that is off the scale."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-    values, y = table[["lower", "ratio", "upper"]].to_numpy(), np.arange(len(table))
-    known = values[np.isfinite(table["se"])].clip(1e-12, 1e12)
+    values = table[["lower", "ratio", "upper"]].to_numpy()
+    y = np.arange(len(table))
+    known = values[np.isfinite(table["se"])].clip(*RATIO_RANGE)  # an unbounded ratio must not set the scale
     low, high = known.min(initial=1), known.max(initial=1)
     pad = (high / low) ** 0.08 if high > low else 10
     lower, ratio, upper = values.clip(low / pad, high * pad).T
@@ -261,7 +273,7 @@ def draw_forest(ax: Axes, table: pd.DataFrame, **style: Any) -> None:
         ax.plot(end[beyond], y[beyond], arrow, color=dots.get_color())
     ax.set(xscale="log", ylim=(len(y) - 0.4, -0.6))
     ax.set_yticks(y, [as_text(name) for name in table.index])
-    if high / low < 1000:
+    if high / low < 1000:  # powers of ten alone would leave so short an axis nearly bare
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)))
         ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.6g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
