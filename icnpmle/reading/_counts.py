@@ -13,7 +13,7 @@ from ..base._errors import DataError, DataWarning, refuse, shown, warn
 from ..base._types import Array, Index
 from ..data._columns import labels
 from ..data._layouts import finite_times, per_subject
-from ._doubts import crossed
+from ._input_checks import crossed
 
 # %% ../../nbs/engine/reading/counts.ipynb #e9ef4b5c
 Rows = dict[str, Any]

@@ -23,7 +23,7 @@ from ._cells import BLANK, Spellings, in_order, plain, read_flags, read_labels, 
 from ._counts import Rows, from_positives, from_running_totals, taken
 from ._dates import read_times, sentinels
 from ._detection import below_limit, check_limits, check_zeros, detection_ends, without_signs
-from icnpmle.reading._doubts import (
+from icnpmle.reading._input_checks import (
     check_codes,
     check_counts,
     check_flags,
