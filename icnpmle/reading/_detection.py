@@ -31,20 +31,20 @@ def check_limits(column: Any, name: Hashable, role: str, missing: Collection[Any
     texts = [
         plain(cell) if isinstance(cell, str) and plain(cell) not in missing else "" for cell in spelt.cells
     ]
-    cure = {
-        "interval": "Write the limit in its place, as in {}0.5.",
+    remedy = {
+        "interval": "Write the limit in its place, as in {sign}0.5.",
         "time": "Write the limit in its place, and mark it in a column of flags.",
-    }.get(role, "Write the limit as the {1} end, and leave the {2} end empty.")
-    for pattern, side, *how in (
+    }.get(role, "Write the limit as the {known} end, and leave the {empty} end empty.")
+    for pattern, side, sign, known, empty in (
         (BELOW, "below", "<", "right", "left"),
         (ABOVE, "above", ">", "left", "right"),
     ):
+        beyond = [bool(pattern.fullmatch(text.rstrip("."))) for text in texts]
         problem = f"is {side} a detection limit, but the limit is missing"
-        spelt.refuse(
-            [bool(pattern.fullmatch(text.rstrip("."))) for text in texts], problem, cure.format(*how)
-        )
+        spelt.refuse(beyond, problem, remedy.format(sign=sign, known=known, empty=empty))
 
 # %% ../../nbs/engine/reading/detection.ipynb #8dbb0f88
+# Laboratories qualify an estimated value with J, and a non-detect with U.
 FOUND = {"detected", "detect", "d", "=", "j", "uncensored", "positive", "pos", "+"}
 NOT_FOUND = {"u", "uj", "censored", "negative", "neg"}
 
@@ -52,7 +52,9 @@ NOT_FOUND = {"u", "uj", "censored", "negative", "neg"}
 def says_below(word: str) -> bool | None:
     """Whether a word means a non-detect, or None if it has no meaning of its own."""
     text = plain(word).rstrip(".")
-    return True if text in NOT_FOUND or BELOW.fullmatch(text) else False if text in FOUND else None
+    if text in NOT_FOUND or BELOW.fullmatch(text):
+        return True
+    return False if text in FOUND else None
 
 
 def below_limit(column: Any, role: str) -> Array:
@@ -67,12 +69,12 @@ def below_limit(column: Any, role: str) -> Array:
     ]
     bad = [flag is None and text not in BLANK for flag, text in zip(found, texts, strict=True)]
     meaning = "was measured" if role == "detected" else "is a limit"
-    spelt.refuse(
-        bad, "is neither 0 nor 1", f"Write 1, yes or true where the value {meaning}; else 0, no or false."
-    )
-    qualifiers = (
-        all(code is None for code in coded) and not {"detected", "detect", "d", "="} & {*texts} and any(found)
-    )
+    remedy = f"Write 1, yes or true where the value {meaning}; else 0, no or false."
+    spelt.refuse(bad, "is neither 0 nor 1", remedy)
+    # A column of qualifiers marks only the exceptions, so a blank in it is a measured value.
+    only_words = all(code is None for code in coded)
+    marks_detects = {"detected", "detect", "d", "="} & {*texts}
+    qualifiers = only_words and not marks_detects and any(found)
     blank = 0.0 if qualifiers else np.nan
     below: Array = spelt.spread((blank if flag is None else flag for flag in found), float)
     return below
@@ -88,27 +90,25 @@ def without_signs(column: Any, below: Array) -> Any:
     ]
     problem = "`time` is written as a limit, but is not flagged as a non-detect"
     refuse(spelt.spread(signed, bool) & (below != 1), problem, "Correct one of the two.", time=column.array)
-    return pd.Series(
-        spelt.spread(plain(c)[1:] if sign else c for c, sign in zip(spelt.cells, signed, strict=True)),
-        dtype=object,
-    )
+    unsigned = (plain(cell)[1:] if sign else cell for cell, sign in zip(spelt.cells, signed, strict=True))
+    return pd.Series(spelt.spread(unsigned), dtype=object)
 
 
 def check_zeros(value: Array, below: Array, name: Hashable) -> None:
     """Warn of non-detects that are written as 0, where no value is negative."""
     if ((value == 0) & (below == 1)).any() and not (value < 0).any():
-        cure = "Write the detection limit there; or pass missing=[] if 0 is the limit, as on a log scale."
-        warn(f"Column {name!r} has non-detects of 0, which were read as below 0. {cure}", DataWarning)
+        remedy = "Write the detection limit there; or pass missing=[] if 0 is the limit, as on a log scale."
+        warn(f"Column {name!r} has non-detects of 0, which were read as below 0. {remedy}", DataWarning)
 
 
 def detection_ends(value: Array, below: Array, names: dict[str, Hashable]) -> dict[str, Array]:
     """The left and right ends, given each value and whether it is a limit."""
-    name, flag = names["time"], names.get("detected", names.get("nondetect"))
+    name = names["time"]
+    flag = names.get("detected", names.get("nondetect"))
     absent = ~np.isfinite(value)
     problem = f"`{name}` is below a detection limit, but the limit is missing"
     refuse(absent & (below == 1), problem, "Write the limit as its value.")
     refuse(np.isinf(value), f"`{name}` is infinite", "Correct the cell.")
-    refuse(
-        ~absent & np.isnan(below), f"`{flag}` is missing", "Say whether the value was measured or is a limit."
-    )
+    remedy = "Say whether the value was measured or is a limit."
+    refuse(~absent & np.isnan(below), f"`{flag}` is missing", remedy)
     return {"left": np.where(below == 1, -np.inf, value), "right": value}

@@ -16,7 +16,7 @@ from ._rows import interpret
 from ._tables import SAMPLE, Table, needed_columns
 
 # %% auto #0
-__all__ = ['as_frame', 'as_noted', 'frame_table', 'holds_intervals', 'read_frame']
+__all__ = ['as_frame', 'given', 'as_noted', 'frame_table', 'holds_intervals', 'read_frame']
 
 # %% ../../nbs/engine/reading/frames.ipynb #e90c81e6
 def as_frame(table: Any) -> pd.DataFrame:
@@ -24,14 +24,19 @@ def as_frame(table: Any) -> pd.DataFrame:
     frame = table
     if hasattr(table, "to_pandas"):
         if type(table).__module__.startswith("polars"):
-            library("pyarrow", "a Polars table")
+            library("pyarrow", "a Polars table")  # its conversion needs this, and our error names the extra
         frame = table.to_pandas()
     if not isinstance(frame, pd.DataFrame):
-        cure = " Call its collect() first." * hasattr(table, "collect")
+        remedy = " Call its collect() first." if hasattr(table, "collect") else ""
         raise DataError(
-            f"`frame` must be a table of pandas, Polars or Arrow, not {type(table).__name__}.{cure}"
+            f"`frame` must be a table of pandas, Polars or Arrow, not {type(table).__name__}.{remedy}"
         )
     return frame
+
+
+def given(asked: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that the caller did not leave as None."""
+    return {key: value for key, value in asked.items() if value is not None}
 
 
 def as_noted(frame: pd.DataFrame, asked: dict[str, Any]) -> dict[str, Any]:
@@ -43,8 +48,9 @@ def as_noted(frame: pd.DataFrame, asked: dict[str, Any]) -> dict[str, Any]:
         "covariates": [name for name in known if name not in named],
         "closed": notes.get("closed") or None,
     }
-    noted |= {"group": False} if any(usual_role(name) == "group" for name in known) else {}
-    return noted | {"known": known} | {key: value for key, value in asked.items() if value is not None}
+    if any(usual_role(name) == "group" for name in known):
+        noted["group"] = False  # it is a covariate that only has the name
+    return noted | {"known": known} | given(asked)
 
 
 def frame_table(frame: pd.DataFrame, asked: dict[str, Any], **more: Any) -> Table:
@@ -54,13 +60,13 @@ def frame_table(frame: pd.DataFrame, asked: dict[str, Any], **more: Any) -> Tabl
     for k, name in enumerate(frame.index.names):
         level = frame.index.get_level_values(k)
         if (name is not None or holds_intervals(level)) and name not in names:
-            names, found = [*names, "index" if name is None else name], [*found, pd.Series(level)]
+            names.append("index" if name is None else name)
+            found.append(pd.Series(level))
     typed = [name for name, column in zip(names, found, strict=True) if holds_intervals(column)]
     if len(typed) == 1 and not complete_layout(candidates(names, asked), asked):
-        asked = {"interval": typed[0]} | {key: value for key, value in asked.items() if value is not None}
-    return Table.of(
-        names, needed_columns(names, asked), asked, found, lambda k: found[k].iloc[:SAMPLE], **more
-    )
+        asked = {"interval": typed[0]} | given(asked)
+    roles = needed_columns(names, asked)
+    return Table.of(names, roles, asked, found, lambda k: found[k].iloc[:SAMPLE], **more)
 
 
 def holds_intervals(column: Any) -> bool:

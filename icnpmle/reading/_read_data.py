@@ -43,7 +43,7 @@ def read_table(path: Any, asked: dict[str, Any]) -> IntervalData:
         if isinstance(data, bytes) and data.startswith(WORKBOOKS):
             table, about = workbook_table(data, asked)
         elif not isinstance(data, str) and (kind := package_of(data)):
-            table, about = package_table(data[:], kind, asked)
+            table, about = package_table(data[:], kind, asked)  # the slice turns a map into bytes
         else:
             table, about = text_table(data, asked)
         return interpret(table, asked, about + remark)
@@ -133,4 +133,4 @@ def read_data(
     1   6.0   12.0      1.0
     2  12.0    inf      1.0
     """
-    return read_table(path, dict(locals()))
+    return read_table(path, dict(locals()))  # so far the only locals are the arguments
