@@ -18,34 +18,45 @@ from ..estimates._fit import refit
 from ._bandwidth import BandwidthChoice, choose_bandwidth
 from ._mesh import Mesh
 from ._result import LocalEMFit, Polygon, join_up, log_likelihood
-from ._setting import LocalEMSetting, starting_masses
+from ._setting import Extent, LocalEMSetting, starting_masses
 from ._smoother import KERNELS
-from ._solvers import MAX_ITER, LocalEMPoint, LocalEMRun, solve
+from ._solvers import DEFAULT_TOL, MAX_ITER, LocalEMPoint, LocalEMRun, solve
 from ..smooth._misfit import unchecked, warn_of_misfit
 from ..smooth._result import choose_support
 from ..smooth._scale import from_scale, log_jacobian, round_time
 
 # %% auto #0
-__all__ = ['remarks', 'package', 'one_of', 'check_options', 'fit_local_em', 'refit_local_em']
+__all__ = ['VISIBLE_MASS', 'SPIKE_MASS', 'SPIKE_RATIO', 'tail_note', 'remarks', 'warn_unconverged', 'fit_from_run', 'one_of',
+           'check_options', 'fit_local_em', 'refit_local_em']
 
-# %% ../../nbs/engine/local_em/fit.ipynb #82bf9bb5
+# %% ../../nbs/engine/local_em/fit.ipynb #ada0fb6f
+VISIBLE_MASS = 5e-5  # less is printed as 0.0000
+SPIKE_MASS = 1e-4  # the least in a cell that is worth a note
+SPIKE_RATIO = 5  # of that cell to the sum of those two places away
+
+
+def tail_note(extent: Extent, curve: Polygon, side: int) -> str:
+    """What lies in the left tail (`side` 0) or in the right (1)."""
+    end = (extent.first, extent.last)[side]
+    beyond = (curve.cdf, curve.sf)[side]
+    mass = beyond(np.array([end]))[0]
+    time = round_time(end, extent.scale)
+    where = f"after {time:.10g}, the last" if side else f"before {time:.10g}, the first"
+    note = f"A probability of {mass:.4f} lies {where} finite end point."
+    if mass >= VISIBLE_MASS:
+        note += (
+            " Its shape is not identified: the curve there, the mean and any quantile in that tail "
+            "rest on a convention."
+        )
+    return note
+
+
 def remarks(setting: LocalEMSetting, mesh: Mesh, point: LocalEMPoint, curve: Polygon) -> list[str]:
     """What a reader of the curve should be told."""
-    extent, notes = setting.extent, []
-    sides = [("before", "first", extent.first, curve.cdf), ("after", "last", extent.last, curve.sf)]
-    for tail, (where, which, end, beyond) in zip(extent.tails, sides, strict=True):
-        if tail:
-            mass = beyond(np.array([end]))[0]
-            time = round_time(end, extent.scale)
-            note = f"A probability of {mass:.4f} lies {where} {time:.10g}, the {which} finite end point."
-            if mass >= 5e-5:
-                note += (
-                    " Its shape is not identified: the curve there, the mean and any quantile in that tail "
-                    "rest on a convention."
-                )
-            notes.append(note)
+    extent = setting.extent
+    notes = [tail_note(extent, curve, side) for side in (0, 1) if extent.tails[side]]
     cells = point.new[1:-1]
-    peaks = (cells[2:-2] > 1e-4) & (cells[2:-2] > 5 * (cells[:-4] + cells[4:]))
+    peaks = (cells[2:-2] > SPIKE_MASS) & (cells[2:-2] > SPIKE_RATIO * (cells[:-4] + cells[4:]))
     if setting.degree == 2 and peaks.any():
         highest = round_time(mesh.centres[2 + (cells[2:-2] * peaks).argmax()], extent.scale)
         notes.append(
@@ -55,7 +66,20 @@ def remarks(setting: LocalEMSetting, mesh: Mesh, point: LocalEMPoint, curve: Pol
     return notes
 
 # %% ../../nbs/engine/local_em/fit.ipynb #4b9a56b7
-def package(
+def warn_unconverged(run: LocalEMRun, solver: str) -> None:
+    """Say why the `run` did not end at a fixed point that attracts."""
+    if run.repelled:
+        state = "reached a fixed point that repels, which is not the estimate"
+        remedy = "Raise `bandwidth`"
+    else:
+        state = f"stopped at step {len(run.changes):,}, with a change of {run.point.change:.2g}"
+        remedy = "Raise `max_iter` or `bandwidth`"
+    if solver != "hybrid":
+        remedy += ", or use solver='hybrid'"
+    warn(f"Local EM has not converged: solver '{solver}' {state}. {remedy}.", ConvergenceWarning)
+
+
+def fit_from_run(
     data: IntervalData,
     setting: LocalEMSetting,
     choice: BandwidthChoice,
@@ -68,15 +92,10 @@ def package(
 ) -> LocalEMFit:
     """Normalise the solver's last step, and warn if it is not a fixed point that attracts."""
     if not run.converged:
-        if run.repelled:
-            state, cure = "reached a fixed point that repels, which is not the estimate", "Raise `bandwidth`"
-        else:
-            state = f"stopped at step {len(run.changes):,}, with a change of {run.point.change:.2g}"
-            cure = "Raise `max_iter` or `bandwidth`"
-        cure += "." if solver == "hybrid" else ", or use solver='hybrid'."
-        warn(f"Local EM has not converged: solver '{solver}' {state}. {cure}", ConvergenceWarning)
+        warn_unconverged(run, solver)
     curve = join_up(mesh, run.point.masses(), setting.extent.support)
-    scale, rate = setting.extent.scale, np.inf
+    scale = setting.extent.scale
+    rate = np.inf  # unless the curve ends in an exponential tail
     if mesh.tails[1] and setting.extent.support[1] == np.inf and curve.heights[-1] > 0:
         rate = np.log(curve.heights[-2] / curve.heights[-1]) / (curve.knots[-1] - curve.knots[-2])
     return LocalEMFit(
@@ -182,37 +201,28 @@ def fit_local_em(
     """
     data = require_data(data)
     check_options(bandwidth, degree, kernel, solver, start)
-    tol = 1e-9 if tol is None else positive_number(tol, "tol")
+    tol = DEFAULT_TOL if tol is None else positive_number(tol, "tol")
     max_iter = None if max_iter is None else whole_number(max_iter, "max_iter")
-    ends, points = choose_support(data, support, scale), None if mesh is None else numbers(mesh, "mesh")
+    ends = choose_support(data, support, scale)
+    points = None if mesh is None else numbers(mesh, "mesh")
     checked_data(data, "fit_local_em", earliest=ends[0])
-    setting, generator = (
-        LocalEMSetting.of(data, int(degree), kernel, points, ends, scale),
-        np.random.default_rng(rng),
-    )
+    setting = LocalEMSetting.of(data, int(degree), kernel, points, ends, scale)
+    generator = np.random.default_rng(rng)  # made even if unused, so that a bad `rng` is refused
     if isinstance(bandwidth, str):
         choice = choose_bandwidth(setting, bandwidth, generator)
     else:
         choice = BandwidthChoice(float(bandwidth), "given")
     cells, problem = setting.problem(choice.bandwidth)
-    masses = starting_masses(cells, None if start is None else lambda x: start.cdf(from_scale(x, scale)))
-    fit = package(
-        data,
-        setting,
-        choice,
-        cells,
-        solve(problem, masses, solver, tol, max_iter),
-        solver,
-        max_iter,
-        ends,
-        points,
-    )
+    start_cdf = None if start is None else lambda x: start.cdf(from_scale(x, scale))
+    run = solve(problem, starting_masses(cells, start_cdf), solver, tol, max_iter)
+    fit = fit_from_run(data, setting, choice, cells, run, solver, max_iter, ends, points)
     warn_of_misfit(fit)
     return fit
 
 # %% ../../nbs/engine/local_em/fit.ipynb #5d92388b
 @refit.register
 def refit_local_em(fit: LocalEMFit, data: IntervalData) -> LocalEMFit:
+    """Fit other data in the same way. The bandwidth is kept, not chosen again."""
     same = {name: getattr(fit, name) for name in ("scale", "degree", "kernel", "solver", "support")}
     tol, max_iter = fit._limits
     with unchecked():

@@ -13,7 +13,7 @@ import pandas as pd
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
 from ..data._display import axes_or_new
-from ._mesh import Mesh
+from ._mesh import TINY, Mesh
 from ._setting import LocalEMSetting
 from ._solvers import LocalEMPoint, largest_eigenvalue
 from ..smooth._result import SmoothFit
@@ -22,9 +22,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Polygon', 'log_likelihood', 'with_tail', 'join_up', 'LocalEMFit']
+__all__ = ['ROOT_OF_TINY', 'LATE', 'NARROW', 'LONGEST_TAIL_SCALE', 'TAIL_REACH', 'TAIL_KNOTS', 'RADIUS_TOL', 'RADIUS_PRODUCTS',
+           'ROUGH_RADIUS', 'EMPTY_TAIL', 'Polygon', 'log_likelihood', 'with_tail', 'join_up', 'LocalEMFit']
 
 # %% ../../nbs/engine/local_em/result.ipynb #6473382e
+ROOT_OF_TINY = 1e-150
+
+
 @dataclass(frozen=True)
 class Polygon:
     """A density that joins `heights` at increasing `knots` by straight lines, and is 0 outside them."""
@@ -43,19 +47,24 @@ class Polygon:
 
     def cdf(self, t: Array) -> Array:
         t = np.clip(t, self.knots[0], self.knots[-1])
-        k, below = np.searchsorted(self.knots, t, "right") - 1, np.append(0, self.areas().cumsum())
+        k = np.searchsorted(self.knots, t, "right") - 1
+        below = np.append(0, self.areas().cumsum())
         return np.asarray((below[k] + (t - self.knots[k]) * (self.heights[k] + self.pdf(t)) / 2) / below[-1])
 
     def sf(self, t: Array) -> Array:
-        return self.mirrored().cdf(-t)
+        return self.mirrored().cdf(-t)  # 1 - cdf would lose the digits of the far tail
 
     def ppf(self, q: Array) -> Array:
-        below, widths = np.append(0, self.areas().cumsum()), np.diff(self.knots)
-        level = np.maximum(q * below[-1], 1e-300)
+        below = np.append(0, self.areas().cumsum())
+        widths = np.diff(self.knots)
+        level = np.maximum(q * below[-1], TINY)  # so that q = 0 skips any empty pieces
         k = np.searchsorted(below, level) - 1
-        a, b, rest = self.heights[k] * widths[k], self.heights[k + 1] * widths[k], level - below[k]
+        a, b = self.heights[k] * widths[k], self.heights[k + 1] * widths[k]
+        rest = level - below[k]
+        # This form of the quadratic's root does not divide by the slope, b - a, which may be 0.
         root = np.sqrt(np.maximum(a**2 + 2 * (b - a) * rest, 0))
-        return np.asarray(self.knots[k] + widths[k] * np.minimum(2 * rest / np.maximum(a + root, 1e-150), 1))
+        across = np.minimum(2 * rest / np.maximum(a + root, ROOT_OF_TINY), 1)
+        return np.asarray(self.knots[k] + widths[k] * across)
 
     def mean(self) -> float:
         widths = np.diff(self.knots)
@@ -63,23 +72,36 @@ class Polygon:
         return float((self.areas() * (self.knots[:-1] + widths / 2) + lean).sum())
 
 # %% ../../nbs/engine/local_em/result.ipynb #0688c8c1
+LATE = 0.999  # beyond this value of F, differences of S have more digits
+NARROW = 1e-6  # of a cell
+
+
 def log_likelihood(curve: Polygon, left: Array, right: Array, w: Array) -> float:
     """The log-likelihood of rows with weights `w`."""
     before = curve.cdf(left)
-    chance, late = curve.cdf(right) - before, before > 0.999
+    chance = curve.cdf(right) - before
+    late = before > LATE
     chance[late] = curve.sf(left[late]) - curve.sf(right[late])
     # Subtraction cannot measure an interval that is a tiny part of a cell, but its midpoint can.
-    narrow = right - left < 1e-6 * np.median(np.diff(curve.knots))
+    narrow = right - left < NARROW * np.median(np.diff(curve.knots))
     width = right[narrow] - left[narrow]
     chance[narrow] = curve.pdf(left[narrow] + width / 2) * np.where(width > 0, width, 1)
     return float((w * np.log(chance, out=np.full(len(w), -np.inf), where=chance > 0)).sum())
 
 # %% ../../nbs/engine/local_em/result.ipynb #80120010
+LONGEST_TAIL_SCALE = 10  # in lengths of the curve that it continues
+TAIL_REACH = 30  # in scales; the mass beyond is 1e-13 of the tail's
+TAIL_KNOTS = 200
+
+
 def with_tail(body: Polygon, mass: float, limit: float, cell: float) -> Polygon:
     """Continue `body` to the right with an exponential tail that holds `mass` and stops at `limit`."""
-    end, length = body.knots[-1], body.knots[-1] - body.knots[0]
-    scale = max(mass / max(body.heights[-1], mass / (10 * length), 1e-300), cell)
-    beyond = min(30 * scale, limit - end) * np.linspace(0, 1, 200) ** 2
+    end = body.knots[-1]
+    length = end - body.knots[0]
+    height = max(body.heights[-1], mass / (LONGEST_TAIL_SCALE * length), TINY)
+    scale = max(mass / height, cell)
+    # Squaring puts the knots closest together where the tail has most of its mass.
+    beyond = min(TAIL_REACH * scale, limit - end) * np.linspace(0, 1, TAIL_KNOTS) ** 2
     knots = np.unique(np.clip(end + beyond, np.nextafter(end, np.inf), limit))
     if len(knots) < 2:
         return body
@@ -90,14 +112,16 @@ def with_tail(body: Polygon, mass: float, limit: float, cell: float) -> Polygon:
 # %% ../../nbs/engine/local_em/result.ipynb #a33f2246
 def join_up(mesh: Mesh, masses: Array, support: tuple[float, float]) -> Polygon:
     """The density that has these masses in the cells and tails of a mesh."""
-    f, centres, ends = masses[1:-1] / mesh.width, mesh.centres, [mesh.start, mesh.end]
+    f = masses[1:-1] / mesh.width
+    ends = [mesh.start, mesh.end]
     for side in (0, 1):
         if mesh.boundaries[side] and not mesh.tails[side]:
             ends[side] = support[side]
+    # The line through the last two centres goes on to each end, but may not fall by more than half.
     outer = [max(1.5 * f[0] - 0.5 * f[1], f[0] / 2), max(1.5 * f[-1] - 0.5 * f[-2], f[-1] / 2)]
-    knots, place = np.unique(np.concatenate([centres, ends]), return_index=True)
+    knots, place = np.unique(np.concatenate([mesh.centres, ends]), return_index=True)
     curve = Polygon(knots, np.concatenate([f, outer])[place])
-    curve = Polygon(knots, curve.heights * (masses[1:-1].sum() / max(curve.areas().sum(), 1e-300)))
+    curve = Polygon(knots, curve.heights * (masses[1:-1].sum() / max(curve.areas().sum(), TINY)))
     if mesh.tails[0]:
         curve = with_tail(curve.mirrored(), masses[0], -support[0], mesh.width).mirrored()
     if mesh.tails[1]:
@@ -105,6 +129,12 @@ def join_up(mesh: Mesh, masses: Array, support: tuple[float, float]) -> Polygon:
     return Polygon(curve.knots, curve.heights / curve.areas().sum())
 
 # %% ../../nbs/engine/local_em/result.ipynb #d56ee97e
+RADIUS_TOL = 1e-8
+RADIUS_PRODUCTS = 400  # the most products with the Jacobian
+ROUGH_RADIUS = 1e-3  # a larger residual is worth a warning
+EMPTY_TAIL = 1e-9  # the probability that a solver may leave in a tail that should have none
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LocalEMFit(SmoothFit):
     """A density estimated by local EM; the result of `fit_local_em`.
@@ -156,14 +186,15 @@ class LocalEMFit(SmoothFit):
 
     def plot_bandwidth(self, ax: Axes | None = None) -> Axes:
         """Draw the cross-validation curve on `ax`, or on a new figure, and return the Axes."""
-        if not len(self._search[0]):
+        tried, scores = self._search
+        if not len(tried):
             raise ValueError("This fit has no cross-validation curve. Use bandwidth='cv' or 'kfold'.")
         ax = axes_or_new(ax)
-        ax.plot(*self._search, "o-")
+        ax.plot(tried, scores, "o-")
         ax.axvline(self.bandwidth, color="k", ls=":")
         name = "bandwidth in log time" if self.scale == "log" else "bandwidth"
         ax.set(xscale="log", xlabel=name, ylabel=f"held-out log-likelihood ({self.bandwidth_rule})")
-        ticks = self._search[0][:: len(self._search[0]) // 6 + 1]
+        ticks = tried[:: len(tried) // 6 + 1]
         ax.set_xticks(ticks, [f"{h:.3g}" for h in ticks])
         ax.set_xticks([], minor=True)
         return ax
@@ -180,9 +211,10 @@ class LocalEMFit(SmoothFit):
         setting = LocalEMSetting.of(
             self.data, self.degree, self.kernel, self._points, self.support, self.scale
         )
-        point = LocalEMPoint(setting.problem(self.bandwidth)[1], self._fixed_point)
-        radius, residual = largest_eigenvalue(point, 1e-8, 400)
-        if residual > 1e-3:
+        _, problem = setting.problem(self.bandwidth)
+        point = LocalEMPoint(problem, self._fixed_point)
+        radius, residual = largest_eigenvalue(point, RADIUS_TOL, RADIUS_PRODUCTS)
+        if residual > ROUGH_RADIUS:
             warn(f"The spectral radius is known only to about {residual:.1g}.", ConvergenceWarning)
         return radius
 
@@ -191,15 +223,17 @@ class LocalEMFit(SmoothFit):
         return np.log(f, out=np.full(len(f), -np.inf), where=f > 0)
 
     def _model_cumhazard(self, t: Array) -> Array:
-        cdf, sf = self._curve.cdf(t), self._curve.sf(t)
+        cdf = self._curve.cdf(t)
+        sf = self._curve.sf(t)
         late = -np.log(sf, out=np.full(len(sf), -np.inf), where=sf > 0)
         return np.where(cdf < 0.5, -np.log1p(-np.minimum(cdf, 0.5)), late)
 
     def _model_ppf(self, q: Array) -> Array:
-        return np.where(q < 1, self._curve.ppf(q), -self._curve.mirrored().ppf(np.zeros(1)))
+        end = -self._curve.mirrored().ppf(np.zeros(1))  # from the left, rounding would stop short of it
+        return np.where(q < 1, self._curve.ppf(q), end)
 
     def _model_tail(self) -> tuple[float, float]:
-        if 0 < self._curve.sf(np.array(self._ends))[1] < 1e-9:  # what the solver leaves in an empty tail
+        if 0 < self._curve.sf(np.array(self._ends))[1] < EMPTY_TAIL:
             return self._ends[1], np.inf
         return self._curve.knots[-1], self._tail_rate
 
@@ -208,10 +242,12 @@ class LocalEMFit(SmoothFit):
 
     def _facts(self) -> dict[str, str]:
         unit = " in log time" if self.scale == "log" else ""
+        polynomial = ("constant", "linear", "quadratic")[self.degree]
+        places = "cells" if self._points is None else "given points"
         return super()._facts() | {
-            "estimator": f"local {('constant', 'linear', 'quadratic')[self.degree]}, {self.kernel} kernel",
+            "estimator": f"local {polynomial}, {self.kernel} kernel",
             "bandwidth": f"{self.bandwidth:.4g}{unit} ({self.bandwidth_rule})",
-            "mesh": f"{len(self._fixed_point) - 2:,} {'cells' if self._points is None else 'given points'}",
+            "mesh": f"{len(self._fixed_point) - 2:,} {places}",
         }
 
     def _notes(self) -> list[str]:
