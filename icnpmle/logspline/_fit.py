@@ -26,20 +26,25 @@ from ..smooth._result import choose_support
 from ..smooth._scale import data_on, log_jacobian, shown_time, support_on, to_scale
 
 # %% auto #0
-__all__ = ['default_count', 'knot_shares', 'smoothed_cdf', 'place_knots', 'checked_count', 'checked_knots', 'refuse_too_little',
-           'support_of', 'searched', 'fit_logspline', 'refit_logspline']
+__all__ = ['TAPER_TOL', 'MOST_KNOTS', 'default_count', 'knot_shares', 'smoothed_cdf', 'place_knots', 'checked_count',
+           'checked_knots', 'refuse_too_little', 'support_of', 'search_models', 'fit_logspline', 'refit_logspline']
 
 # %% ../../nbs/engine/logspline/fit.ipynb #678ef15d
 def default_count(sample: LogsplineSample, delete: bool = True) -> int:
     """The default number of knots to start from."""
     one_sided = (sample.left == sample.support[0]) | (sample.right == sample.support[1])
+    # A subject who is censored on one side counts as a half.
     n_c = np.where(one_sided & (sample.left < sample.right), sample.w / 2, sample.w).sum()
     return knot_count(n_c, min(len(sample.w), len(sample.times) + 1), delete)
 
 # %% ../../nbs/engine/logspline/fit.ipynb #f65396a9
+TAPER_TOL = 1e-14  # in its inverse hyperbolic sine
+
+
 def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Array, float]:
     """The share of the data before each knot, and the rule's taper (NaN for equal shares)."""
-    steps, (open_left, open_right) = np.arange(count - 1), np.isinf(support)
+    open_left, open_right = np.isinf(support)
+    steps = np.arange(count - 1)
     depth = np.minimum(steps if open_left else count, steps[::-1] if open_right else count)
     if not (open_left or open_right) or n <= 4 * (count - 1) or depth.max() == 0:
         return np.linspace(0, 1, count), np.nan
@@ -50,14 +55,19 @@ def knot_shares(count: int, n: float, support: tuple[float, float]) -> tuple[Arr
     def excess(taper: float) -> float:
         return float(np.logaddexp.reduce(log_gaps(taper)) - np.log(n))
 
-    stretched = brentq(lambda x: excess(np.sinh(x)), -np.arcsinh(n), 2, xtol=1e-14)
-    shares = np.append(0, np.exp(log_gaps(np.sinh(stretched))).cumsum())
-    return shares / shares[-1], float(np.sinh(stretched))
+    # With few knots and many subjects the taper is hugely negative, so the search is on a stretched scale.
+    stretched = brentq(lambda x: excess(np.sinh(x)), -np.arcsinh(n), 2, xtol=TAPER_TOL)
+    taper = np.sinh(stretched)
+    shares = np.append(0, np.exp(log_gaps(taper)).cumsum())
+    return shares / shares[-1], float(taper)
 
 # %% ../../nbs/engine/logspline/fit.ipynb #cdf94efe
 def smoothed_cdf(sample: LogsplineSample) -> Array:
     """A rough distribution function at the sample's `times`, from 0 at the first to 1 at the last."""
-    left, right, w, times, (low, high) = sample.left, sample.right, sample.w, sample.times, sample.support
+    left, right = sample.left, sample.right
+    low, high = sample.support
+    w = sample.w
+    times = sample.times
     spread = (low < left) & (left < right) & (right < high)
     point = ~spread & ((low < left) | (right < high) | (left == right))
     at = np.where(left == low, right, left)[point]
@@ -76,16 +86,21 @@ def place_knots(sample: LogsplineSample, count: int) -> Array:
     shares, _ = knot_shares(count, sample.n, sample.support)
     wanted = np.interp(shares, smoothed_cdf(sample), ranks)
     wanted[[0, -1]] = ranks[[0, -1]]
+    # The data cannot tell apart knots between the same two times, so they are pushed a rank apart.
     least = np.arange(count) * min(1, ranks[-1] / (count - 1))  # the ranks of knots packed to the left
     slack = np.maximum.accumulate(np.clip(wanted - least, 0, max(ranks[-1] - least[-1], 0)))
     knots = np.interp(least + slack, ranks, times)
     return np.unique(np.append(knots[:-1], times[-1]))
 
 # %% ../../nbs/engine/logspline/fit.ipynb #da4fe553
+MOST_KNOTS = 200
+
+
 def checked_count(n_knots: int) -> int:
-    """A number of knots, from 3 to 200."""
-    if (count := whole_number(n_knots, "n_knots", least=3)) > 200:
-        raise ValueError(f"A logspline may have at most 200 knots, not {count:,}.")
+    """A number of knots, from 3 to MOST_KNOTS."""
+    count = whole_number(n_knots, "n_knots", least=3)
+    if count > MOST_KNOTS:
+        raise ValueError(f"A logspline may have at most {MOST_KNOTS} knots, not {count:,}.")
     return count
 
 
@@ -115,10 +130,15 @@ def refuse_too_little(sample: LogsplineSample, scale: str = "linear") -> None:
             "Too few distinct rows for three knots: a logspline needs at least 3, with 2 different times "
             f"among them, and these data have {rows} with {len(sample.times)}. Use fit_npmle."
         )
-    if (last := sample.left.max()) <= (first := sample.right.min()):
-        time = shown_time(first if first < sample.support[1] else last, scale)
-        what = f"Every row allows an event at about {time}"
-        what = "Every row is right-censored" if first == sample.support[1] > last else what
+    last_left = sample.left.max()
+    first_right = sample.right.min()
+    high = sample.support[1]
+    if last_left <= first_right:
+        if first_right == high > last_left:
+            what = "Every row is right-censored"
+        else:
+            time = shown_time(first_right if first_right < high else last_left, scale)
+            what = f"Every row allows an event at about {time}"
         raise DataError(f"{what}, so no density is the likeliest: a narrower one is better. Use fit_npmle.")
 
 # %% ../../nbs/engine/logspline/fit.ipynb #fb50f349
@@ -135,7 +155,7 @@ def support_of(
     return low, high
 
 # %% ../../nbs/engine/logspline/fit.ipynb #6b619eac
-def searched(
+def search_models(
     data: IntervalData,
     support: tuple[float, float],
     knots: Array | None,
@@ -146,21 +166,26 @@ def searched(
     stop: LogsplineStop,
 ) -> Search:
     """The path of models, for arguments that have been checked."""
-    seen, ends = data_on(data, scale), support_on(support, scale)
-    refuse_too_little(sample := sample_of(seen, ends, cure), scale)
+    seen = data_on(data, scale)
+    ends = support_on(support, scale)
+    sample = sample_of(seen, ends, cure)
+    refuse_too_little(sample, scale)
     unit = float(2 ** np.floor(np.log2(np.ptp(sample.times))))  # dividing by it is exact
-    guide = sample = sample.in_units(unit)
-    if cure and len((events := sample_of(seen._with(np.isfinite(seen.right)), ends)).times) > 1:
-        guide = events.in_units(unit)
-    start = (
-        place_knots(guide, count or default_count(guide, delete))
-        if knots is None
-        else to_scale(knots, scale) / unit
-    )
+    sample = sample.in_units(unit)
+    guide = sample
+    if cure:  # a plateau needs no knots, so the events alone place them
+        events = sample_of(seen._with(np.isfinite(seen.right)), ends)
+        if len(events.times) > 1:
+            guide = events.in_units(unit)
+    if knots is None:
+        start = place_knots(guide, count or default_count(guide, delete))
+    else:
+        start = to_scale(knots, scale) / unit
     if len(start) < (count or 3):
         raise DataError("The times are too close together to hold the knots. Subtract an origin from them.")
     full = full_model(sample, start, delete, stop)
-    path, exact = finished(deletion_path(full) if delete else [full]), sample.left == sample.right
+    path = finished(deletion_path(full) if delete else [full])
+    exact = sample.left == sample.right  # only a density depends on the unit of time
     offset = float(log_jacobian(data, scale) - np.log(unit) * sample.w[exact].sum())
     resolved = len(sample.times) + int(exact.sum())
     return Search(tuple(path[::-1]), unit, offset, resolved, knots, count, delete, scale, cure, stop)
@@ -233,18 +258,19 @@ def fit_logspline(
     if knots is not None and n_knots is not None:
         raise ValueError("Give `knots` or `n_knots`, not both.")
     checked_penalty(penalty, checked_data(data, "fit_logspline"))
-    ends = support_of(data, support, knots, scale, cure := checked_cure(cure, data))
+    cure = checked_cure(cure, data)
+    ends = support_of(data, support, knots, scale, cure)
     given = None if knots is None else checked_knots(knots, ends, scale)
     count = None if n_knots is None else checked_count(n_knots)
     tol, max_iter = checked_stop(tol, max_iter)
     stop = LogsplineStop(tol, max_iter or USUAL_STOP.max_iter)
-    return chosen_fit(
-        data, ends, searched(data, ends, given, count, bool(delete), scale, cure, stop), penalty
-    )
+    search = search_models(data, ends, given, count, bool(delete), scale, cure, stop)
+    return chosen_fit(data, ends, search, penalty)
 
 # %% ../../nbs/engine/logspline/fit.ipynb #6b872d18
 @refit.register
 def refit_logspline(fit: LogsplineFit, data: IntervalData) -> LogsplineFit:
+    """Fit other data with the same arguments. The model is chosen again."""
     asked = {name: getattr(fit._search, name) for name in ("knots", "n_knots", "delete", "scale", "cure")}
     asked |= {"tol": fit._search.stop.tol, "max_iter": fit._search.stop.max_iter}
     with unchecked():

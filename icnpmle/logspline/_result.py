@@ -32,9 +32,14 @@ from ..smooth._result import SmoothFit
 from ..smooth._scale import round_time, support_on, to_scale
 
 # %% auto #0
-__all__ = ['Search', 'checked_penalty', 'LogsplineFit', 'choice_facts', 'remarks', 'unfinished', 'doubts', 'chosen_fit']
+__all__ = ['MOST_PENALTY', 'HEAVY_TAIL', 'LONG_TAIL', 'FAR_LEAD', 'FAR_LEAD_PER_SUBJECT', 'LATE_ENTRY', 'Search',
+           'checked_penalty', 'LogsplineFit', 'choice_facts', 'remarks', 'unfinished', 'identifiability_notes',
+           'chosen_fit']
 
 # %% ../../nbs/engine/logspline/result.ipynb #7c266879
+MOST_PENALTY = 1e300  # more could make every AIC overflow
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """The models that were fitted, in times divided by `unit`, and the arguments that led to them."""
@@ -58,7 +63,7 @@ class Search:
     def choice(self, penalty: float) -> Candidate:
         """The fitted model with the least AIC, or else the smallest model."""
         counts, logliks = self.scores()
-        scores = np.nan_to_num(aic(counts, logliks, min(penalty, 1e300)), nan=np.inf)
+        scores = np.nan_to_num(aic(counts, logliks, min(penalty, MOST_PENALTY)), nan=np.inf)
         return self.candidates[int(scores.argmin())]
 
 
@@ -142,8 +147,11 @@ class LogsplineFit(SmoothFit):
         return quantiles(self._table, q) * self._search.unit
 
     def _model_tail(self) -> tuple[float, float]:
-        (last, end), unit = self._table.edges[-2:], self._search.unit
-        return (end * unit, np.inf) if end < np.inf else (last * unit, -self._table.s.taylor[1, -1] / unit)
+        last, end = self._table.edges[-2:]
+        unit = self._search.unit
+        if end < np.inf:
+            return end * unit, np.inf
+        return last * unit, -self._table.s.taylor[1, -1] / unit
 
     def _model_mean(self) -> float:
         return mean_of(self._table) * self._search.unit
@@ -152,15 +160,21 @@ class LogsplineFit(SmoothFit):
         return super()._facts() | choice_facts(self)
 
     def _notes(self) -> list[str]:
-        return super()._notes() + remarks(self) + doubts(self)
+        return super()._notes() + remarks(self) + identifiability_notes(self)
 
 # %% ../../nbs/engine/logspline/result.ipynb #c65c9a68
+# The right tail sways the mean if it has much of the mass, or adds much to the mean.
+HEAVY_TAIL = 0.05
+LONG_TAIL = 0.1  # its mass times its mean length, over the range of the knots
+
+
 def choice_facts(fit: LogsplineFit) -> dict[str, str]:
     """The lines of the summary that say which model was chosen, and how firmly."""
+    # Knots far from 0, such as dates, need more digits to be told apart.
     digits = 4 + int(np.log10(np.abs(fit.knots).max() / np.ptp(fit.knots)).clip(0))
     facts = {"knots": f"{len(fit.knots)}, at " + ", ".join(f"{knot:.{digits + 1}g}" for knot in fit.knots)}
-    if fit.converged and len(path := fit.path) > 1:
-        least, greatest = path.loc[len(fit.knots), ["min_penalty", "max_penalty"]]
+    if fit.converged and len(fit._search.candidates) > 1:
+        least, greatest = fit.path.loc[len(fit.knots), ["min_penalty", "max_penalty"]]
         name = " (BIC)" if fit._given_penalty is None else ""
         facts["penalty"] = f"{fit.penalty:.3g}{name}; any from {least:.3g} to {greatest:.3g} gives this fit"
     return facts
@@ -168,26 +182,37 @@ def choice_facts(fit: LogsplineFit) -> dict[str, str]:
 
 def remarks(fit: LogsplineFit) -> list[str]:
     """What a reader should know of a sound fit."""
-    notes, entry = [], fit.data.entry
-    if skipped := [str(len(model.knots)) for model in fit._search.candidates if not model.converged]:
+    notes = []
+    skipped = [str(len(model.knots)) for model in fit._search.candidates if not model.converged]
+    if skipped:
         notes.append(f"No maximum was found with {', '.join(skipped)} knots.")
-    if entry is not None and np.isfinite(first := entry[fit.data.weights > 0].min()):
+    entry = fit.data.entry
+    first = -np.inf if entry is None else entry[fit.data.weights > 0].min()
+    if np.isfinite(first):
         if fit.support[0] < first:
             notes.append(f"The {fit.cdf(first):.1%} before the first entry, {first:.10g}, is extrapolated.")
         elif fit.support[0] == first != 0:
             notes.append(f"The fit is conditional on no event by the first entry, {first:.10g}.")
     last = fit.knots[-1]
     beyond = fit.sf(last) - fit.cure_fraction
-    if fit.cure_fraction == 0 and (
-        beyond > 0.05 or (beyond > 0 and beyond > 0.1 * np.ptp(fit.knots) * fit.hazard(last))
-    ):
+    if fit.cure_fraction != 0 or not beyond > 0:
+        return notes
+    if beyond > HEAVY_TAIL or beyond > LONG_TAIL * np.ptp(fit.knots) * fit.hazard(last):
         notes.append(f"{100 * beyond:.3g}% of the mass is in the tail after {last:.10g}, and sways the mean.")
     return notes
 
 # %% ../../nbs/engine/logspline/result.ipynb #f0d296ff
+# A skipped model is far likelier if it leads by both of these, in penalised log-likelihood.
+FAR_LEAD = 15
+FAR_LEAD_PER_SUBJECT = 0.1
+
+LATE_ENTRY = 1e-3  # of S; the likelihood cannot check the mass that lies before such entries
+
+
 def unfinished(fit: LogsplineFit) -> str:
     """What to say if the chosen model has not converged, or a low `max_iter` has ruled out another."""
     most = fit._search.stop.max_iter
+    # At the default limit or above, a model that uses every step is taken to have no maximum.
     cut_short = [
         str(len(model.knots))
         for model in fit._search.candidates
@@ -195,7 +220,8 @@ def unfinished(fit: LogsplineFit) -> str:
     ]
     if not fit.converged:
         remedy = "The likelihood may rise for ever towards a spike. Try fewer or other knots, or fit_npmle."
-        remedy = "Raise `max_iter`." if cut_short else remedy
+        if cut_short:
+            remedy = "Raise `max_iter`."
         return f"The logspline fit has not converged with {len(fit.knots)} knots. {remedy}"
     if cut_short:
         return (
@@ -205,23 +231,25 @@ def unfinished(fit: LogsplineFit) -> str:
     return ""
 
 
-def doubts(fit: LogsplineFit) -> list[str]:
+def identifiability_notes(fit: LogsplineFit) -> list[str]:
     """Reasons to think that the data do not determine the fit."""
-    notes, data = [], fit.data
+    notes = []
+    data = fit.data
     if len(fit.knots) - 1 + fit.cure > fit._search.resolved:
         notes.append(f"The data have too few distinct times to determine {len(fit.knots)} knots. Use fewer.")
     best = max(fit._search.candidates, key=lambda model: model.loglik - fit.penalty * len(model.knots) / 2)
-    lead = (
-        best.loglik + fit._search.offset - fit.loglik - fit.penalty * (len(best.knots) - len(fit.knots)) / 2
-    )
-    if lead > max(15, 0.1 * data.weights.sum()):
+    extra_knots = len(best.knots) - len(fit.knots)
+    lead = best.loglik + fit._search.offset - fit.loglik - fit.penalty * extra_knots / 2
+    if lead > max(FAR_LEAD, FAR_LEAD_PER_SUBJECT * data.weights.sum()):
         notes.append(
             f"A model with {len(best.knots)} knots was far likelier, but had no smooth maximum, so this fit "
             "may be poor. Compare it with fit_npmle, and give any rounded times as intervals."
         )
     if data.entry is not None:
-        entry, w = data.entry[data.weights > 0], data.weights[data.weights > 0]
-        if fit.sf(entry.min()) < 0.5 or w[fit.sf(entry) < 1e-3].sum() > w.sum() / 2:
+        counted = data.weights > 0
+        entry = data.entry[counted]
+        w = data.weights[counted]
+        if fit.sf(entry.min()) < 0.5 or w[fit.sf(entry) < LATE_ENTRY].sum() > w.sum() / 2:
             notes.append(
                 "The fit puts most of its mass where hardly anyone had entered, so trust only ratios "
                 "such as sf(t) / sf(s), or start `support` later."
@@ -233,11 +261,12 @@ def chosen_fit(
     data: IntervalData, support: tuple[float, float], search: Search, penalty: float | None
 ) -> LogsplineFit:
     """The fit that `penalty` chooses, with a warning of anything that is wrong with it."""
-    cost, unit = checked_penalty(penalty, data), search.unit
+    cost = checked_penalty(penalty, data)
+    unit = search.unit
     model = search.choice(cost)
     knots = np.array([round_time(x, search.scale) for x in model.knots * unit])
-    low, high = support_on(support, search.scale)
     knots.flags.writeable = False
+    low, high = support_on(support, search.scale)
     table = tabulate(model.knots, model.slopes, (low / unit, high / unit))
     fit = LogsplineFit(
         data=data,
@@ -257,7 +286,8 @@ def chosen_fit(
     )
     if message := unfinished(fit):
         warn(message, ConvergenceWarning)
-    for doubt in filter(None, [*doubts(fit), short_follow_up(fit)]):
-        warn(doubt, IdentifiabilityWarning)
+    for note in [*identifiability_notes(fit), short_follow_up(fit)]:
+        if note:
+            warn(note, IdentifiabilityWarning)
     warn_of_misfit(fit)
     return fit
