@@ -133,7 +133,8 @@ def natural_scale(point: LocalEMPoint) -> Array:
 def largest_eigenvalue(point: LocalEMPoint, tol: float, most: int) -> tuple[float, float]:
     """The largest modulus of an eigenvalue of J, and the residual of that estimate."""
     scale = natural_scale(point)
-    v = np.cos(np.arange(len(scale)) ** 2.0)  # irregular, so that it has a part along every eigenvector
+    # A random vector has a part along every eigenvector. The seed makes the answer repeatable.
+    v = np.random.default_rng(0).standard_normal(len(scale))
     due = 12  # the eigenvalues of H are costly, so they are found at ever longer intervals
     for basis, H in arnoldi(lambda x: point.jacobian_times(scale * x) / scale, v, most):
         if len(basis) in (due, min(most, len(v))) or H[-1, -1] < BREAKDOWN:
