@@ -40,7 +40,7 @@ def claim(sentence: str) -> Iterator[None]:
 
 # %% ../../nbs/engine/teaching/claims.ipynb #75ee68ab
 @contextmanager
-def raises(kind: type[Exception], match: str = "") -> Iterator[None]:
+def raises(kind: type[BaseException], match: str = "") -> Iterator[None]:
     """Expect an error of this `kind` whose message has the pattern `match`, and print it."""
     try:
         yield

@@ -21,7 +21,8 @@ def written(left: float, right: float) -> str:
     """An interval as the book writes it."""
     if left == right:
         return f"{left:.4g}"
-    return f"({left:.4g}, {right:.4g}{']' if right < np.inf else ')'}".replace("inf", "∞")
+    bracket = "]" if right < np.inf else ")"
+    return f"({left:.4g}, {right:.4g}{bracket}".replace("inf", "∞")
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def matrices(data: IntervalData) -> Matrices:
     """Write out the matrices of a small study."""
     found = turnbull_intervals(data.left, data.right, data.entry, data.closed)
     m = len(found)
-    alpha, beta = Runs(found.first, found.stop, m), Runs(found.entered, np.full(len(data), m), m)
+    alpha = Runs(found.first, found.stop, m)
+    beta = Runs(found.entered, np.full(len(data), m), m)
     return Matrices(data, found.left, found.right, alpha.toarray(), beta.toarray(), data.weights)
 
 # %% ../../nbs/engine/teaching/matrices.ipynb #0e562b30
@@ -99,10 +101,12 @@ class MeshMatrices:
 
 def on_mesh(data: IntervalData, t: Array, h: float, degree: int = 0) -> MeshMatrices:
     """Write out the matrices on equally spaced points. A row that holds none gets the nearest."""
-    width, zeta = float(t[1] - t[0]), (t - t[:, None]) / h
+    width = float(t[1] - t[0])
     alpha = ((data.left[:, None] < t) & (t <= data.right[:, None])).astype(np.float64)
     for i in np.flatnonzero(~alpha.any(axis=1)):
-        alpha[i, np.abs(t - np.clip((data.left[i] + data.right[i]) / 2, t[0], t[-1])).argmin()] = 1
+        middle = np.clip((data.left[i] + data.right[i]) / 2, t[0], t[-1])
+        alpha[i, np.abs(t - middle).argmin()] = 1
+    zeta = (t - t[:, None]) / h
     weights = np.exp(-(zeta**2) / 2) / np.sqrt(2 * np.pi) * width / h
     K = np.array([weights * zeta**r for r in range(degree + 1)])
     return MeshMatrices(t, width, alpha, data.weights, K, (width / (2 * h)) ** 2)

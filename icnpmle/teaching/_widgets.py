@@ -43,27 +43,33 @@ def attempted(draw: Callable[..., Figure], settings: dict[str, Any]) -> tuple[by
         with unchecked():  # a slider leads to poor fits on purpose
             return as_png(draw(**settings)), None
     except Exception as error:
+        # Rendering closes each figure, so that none is left to show under the widget.
         begun = [as_png(plt.figure(number)) for number in plt.get_fignums() if number not in before]
         return begun[0] if begun else b"", error
 
 
 def control_panel(draw: Callable[..., Figure], **controls: Any) -> Any:
     """Controls above the picture that `draw` makes from their values."""
-    widgets = {k: ipywidgets.Dropdown(options=c) if isinstance(c, list) else c for k, c in controls.items()}
-    picture, trouble = ipywidgets.Image(format="png", layout={"align_self": "flex-start"}), ipywidgets.HTML()
+    widgets = {
+        name: ipywidgets.Dropdown(options=control) if isinstance(control, list) else control
+        for name, control in controls.items()
+    }
+    picture = ipywidgets.Image(format="png", layout={"align_self": "flex-start"})
+    message = ipywidgets.HTML()
 
     def redraw(change: object = None) -> None:
         picture.value, error = attempted(draw, {name: widget.value for name, widget in widgets.items()})
         if error is not None and not is_live():
             raise error
-        trouble.value = "" if error is None else f"<b>The drawing stopped at</b> {escape(explained(error))}"
+        message.value = "" if error is None else f"<b>The drawing stopped at</b> {escape(explained(error))}"
 
     for name, widget in widgets.items():
-        widget.description, widget.style.description_width = name.replace("_", " "), "8em"
+        widget.description = name.replace("_", " ")
+        widget.style.description_width = "8em"
         widget.layout.width = "28em"
         widget.observe(redraw, "value")
     redraw()
-    return ipywidgets.VBox([*widgets.values(), trouble, picture])
+    return ipywidgets.VBox([*widgets.values(), message, picture])
 
 # %% ../../nbs/engine/teaching/widgets.ipynb #12cd9239
 def explore(draw: Callable[..., Figure], **controls: Any) -> Any:
