@@ -112,7 +112,8 @@ def load_aids() -> IntervalData:
     5.5
     """
     table = _table("aids")
-    return IntervalData(table.years, table.years, cutoff=8 - table.infected, group=table.age)
+    closed_after = 8  # years from April 1978, as `infected` is
+    return IntervalData(table.years, table.years, cutoff=closed_after - table.infected, group=table.age)
 
 # %% ../nbs/engine/data/datasets.ipynb #ba95cef6
 def load_menarche() -> IntervalData:
@@ -133,7 +134,8 @@ def load_menarche() -> IntervalData:
     array([0.16, 0.81])
     """
     table = _table("menarche")
-    age, status = np.repeat(table.age.to_numpy(), 2), np.tile([1, 0], len(table))
+    age = np.repeat(table.age.to_numpy(), 2)
+    status = np.tile([1, 0], len(table))
     girls = np.column_stack([table.reached, table.girls - table.reached]).ravel()
     return IntervalData.from_current_status(age[girls > 0], status[girls > 0], weights=girls[girls > 0])
 
@@ -159,8 +161,10 @@ def load_cracks() -> IntervalData:
     0    0.0  186.0      5.0
     1  186.0  606.0     16.0
     """
-    table, parts = _table("cracks"), 167
-    return IntervalData.from_histogram([*table.cracked, parts - table.cracked.sum()], [0, *table.day, np.inf])
+    table = _table("cracks")
+    parts = 167  # the file lists only those that cracked
+    uncracked = parts - table.cracked.sum()
+    return IntervalData.from_histogram([*table.cracked, uncracked], [0, *table.day, np.inf])
 
 # %% ../nbs/engine/data/datasets.ipynb #2328c53e
 def load_mgus2() -> IntervalData:

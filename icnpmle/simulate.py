@@ -93,7 +93,8 @@ def current_status(
     1  0.00   1.09      1.0
     2  0.85    inf      1.0
     """
-    n, rng = whole_number(n, "n"), np.random.default_rng(rng)
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
     time = _draw(dist, n, rng)
     seen = _draw(dist if inspection is None else inspection, (n, 1), rng, "inspection")
     return IntervalData(*_between(time, seen, _origin(dist)))
@@ -155,19 +156,27 @@ def mixed(
     1  0.72   1.29      1.0
     2  1.55    inf      1.0
     """
-    n, rng = whole_number(n, "n"), np.random.default_rng(rng)
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
     time = _draw(dist, n, rng)
     return IntervalData(*_observed(time, _calendar(n, schedule, gaps, rng), _origin(dist), exact, rng))
 
 # %% ../nbs/engine/data/simulate.ipynb #5ce7dfda
+# The sizes of the batches decide which study a seed gives, so they must not change.
+_FIRST_BATCH = 4  # candidates for each subject wanted
+_LEAST_LATER_BATCH = 50_000
+_MOST_BATCHES = 40
+
+
 def _select(n: int, seen_among: Callable[[int], Array], failure: str) -> tuple[Array, Array]:
     """Event and truncation times of the first `n` who are seen, among batches of candidates."""
-    seen, size = np.empty((2, 0)), 4 * n
-    for _ in range(40):
+    seen = np.empty((2, 0))
+    size = _FIRST_BATCH * n
+    for _ in range(_MOST_BATCHES):
         seen = np.hstack([seen, seen_among(size)])
         if seen.shape[1] >= n:
             return seen[0, :n], seen[1, :n]
-        size = max(size, 50_000)
+        size = max(size, _LEAST_LATER_BATCH)
     raise ValueError(failure)
 
 
@@ -175,7 +184,8 @@ def _enrol(n: int, dist: Any, entry: Any, from_start: float, rng: np.random.Gene
     """Event and entry times of the first `n` candidates whose event comes after their entry."""
 
     def seen_among(size: int) -> Array:
-        time, early = _draw(dist, size, rng), rng.random(size) < from_start
+        time = _draw(dist, size, rng)
+        early = rng.random(size) < from_start
         late = rng.uniform(0, 1.5, size) if entry is None else _draw(entry, size, rng, "entry")
         start = np.where(early, 0.0, late)
         return np.stack([time, start])[:, time > start]
@@ -213,7 +223,8 @@ def truncated(
     1  0.79   1.37   0.79      1.0
     2  1.31   1.70   0.69      1.0
     """
-    n, rng = whole_number(n, "n"), np.random.default_rng(rng)
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
     time, start = _enrol(n, dist, entry, _share(from_start, "from_start"), rng)
     left, right = _between(time, start[:, None] + _calendar(n, schedule, gaps, rng), -np.inf)
     return IntervalData(left, right, entry=start)
@@ -249,7 +260,8 @@ def right_truncated(
     >>> print(len(data), (data.right <= data.cutoff).all())
     100 True
     """
-    n, rng = whole_number(n, "n"), np.random.default_rng(rng)
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
     reach = np.inf if width is None else positive_number(width, "width")
 
     def seen_among(size: int) -> Array:
@@ -267,10 +279,11 @@ def _draw_causes(time: Array, causes: Any, rng: np.random.Generator) -> Any:
     """A cause from 1 upwards for each event time."""
     n = len(time)
     if causes is None:
-        return 1 + (rng.random(n) < (1 + np.tanh((time - 1) / 2)) / 2) + (rng.random(n) < 0.3)
+        rising = (1 + np.tanh((time - 1) / 2)) / 2  # 1 / (1 + exp(1 - time)), in a form that cannot overflow
+        return 1 + (rng.random(n) < rising) + (rng.random(n) < 0.3)
     chances = np.asarray(causes(time) if callable(causes) else causes, dtype=float)
-    fits = chances.ndim == 1 or (chances.ndim == 2 and len(chances) == n)
-    if not (fits and (chances >= 0).all() and np.allclose(chances.sum(axis=-1), 1)):
+    shaped = chances.ndim == 1 or (chances.ndim == 2 and len(chances) == n)
+    if not (shaped and (chances >= 0).all() and np.allclose(chances.sum(axis=-1), 1)):
         raise ValueError("`causes` must give chances that sum to 1: one set, or a row for each time.")
     return 1 + (rng.random((n, 1)) >= chances.cumsum(axis=-1)[..., :-1]).sum(axis=1)
 
@@ -303,7 +316,8 @@ def competing(
     1  0.72   1.29     2      1.0
     2  1.55    inf  None      1.0
     """
-    n, rng = whole_number(n, "n"), np.random.default_rng(rng)
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
     time = _draw(dist, n, rng)
     left, right = _between(time, _calendar(n, schedule, gaps, rng), _origin(dist))
     return IntervalData(left, right, cause=np.where(np.isfinite(right), _draw_causes(time, causes, rng), 0))
@@ -339,7 +353,9 @@ def regression(
     1  0.28   0.65      1.0  1.0  0.0
     2  0.26   0.81      1.0  1.0  1.0
     """
-    n, rng, gamma = whole_number(n, "n"), np.random.default_rng(rng), numbers(coef, "coef")
+    n = whole_number(n, "n")
+    rng = np.random.default_rng(rng)
+    gamma = numbers(coef, "coef")
     if model not in ("hazards", "odds"):
         raise ValueError(f"`model` must be 'hazards' or 'odds', not {model!r}.")
     if len(gamma) == 0 or not np.isfinite(gamma).all():
@@ -347,6 +363,9 @@ def regression(
     binary = min(len(gamma), 2)
     Z = np.column_stack([rng.random((n, binary)) < 0.5, rng.normal(size=(n, len(gamma) - binary))])
     threshold = rng.exponential(size=n)
-    time = ((threshold if model == "hazards" else np.expm1(threshold)) / np.exp(Z @ gamma)) ** (1 / 1.5)
+    if model == "odds":
+        threshold = np.expm1(threshold)
+    shape = 1.5
+    time = (threshold / np.exp(Z @ gamma)) ** (1 / shape)
     covariates = {f"z{k}": z for k, z in enumerate(Z.T, 1)}
     return IntervalData(*_between(time, _calendar(n, schedule, gaps, rng), 0), covariates=covariates)

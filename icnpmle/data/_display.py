@@ -22,10 +22,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['COLORS', 'Summary', 'Summarised', 'kinds_of_row', 'count_rows', 'describe_rows', 'axes_or_new', 'styled', 'as_text',
-           'time_range', 'draw_rows']
+__all__ = ['NOTE_WIDTH', 'LISTED_LABELS', 'COLORS', 'html_element', 'Summary', 'Summarised', 'kinds_of_row', 'count_rows',
+           'count_labels', 'describe_rows', 'axes_or_new', 'styled', 'as_text', 'time_range', 'draw_rows']
 
 # %% ../../nbs/engine/data/display.ipynb #267dea88
+NOTE_WIDTH = 90  # characters
+
+
+def html_element(tag: str, text: str) -> str:
+    """Escaped text, marked so that MathJax does not take a label's dollar signs for mathematics."""
+    return f'<{tag} style="text-align:left" class="tex2jax_ignore mathjax_ignore">{escape(text)}</{tag}>'
+
+
 class Summary(str):
     """A report that is plain text, and a table in Jupyter."""
 
@@ -37,11 +45,12 @@ class Summary(str):
         notes = list(notes)
         width = max(map(len, facts))
         lines = [f"  {name:<{width}}  {fact}" for name, fact in facts.items()]
-        paragraphs = [fill(note, 90, break_on_hyphens=False) for note in notes]
-        cell = '<{0} style="text-align:left" class="tex2jax_ignore mathjax_ignore">{1}</{0}>'.format
-        rows = "".join(f"<tr>{cell('th', escape(k))}{cell('td', escape(v))}</tr>" for k, v in facts.items())
-        after = "".join(cell("p", escape(note)) for note in notes)
+        paragraphs = [fill(note, NOTE_WIDTH, break_on_hyphens=False) for note in notes]
         text = "\n".join([title, *lines, *paragraphs])
+        rows = "".join(
+            f"<tr>{html_element('th', name)}{html_element('td', fact)}</tr>" for name, fact in facts.items()
+        )
+        after = "".join(html_element("p", note) for note in notes)
         return cls._from_state({"text": text, "html": f"<b>{escape(title)}</b><table>{rows}</table>{after}"})
 
     @classmethod
@@ -101,7 +110,8 @@ class Summarised(ABC):
 def kinds_of_row(left: Array, right: Array) -> dict[str, Mask]:
     """A mask for each kind of row; every row is of one kind."""
     negative = (right < 0).any() or (np.isfinite(left) & (left < 0)).any()
-    exact, bounded = left == right, np.isfinite(right)
+    exact = left == right
+    bounded = np.isfinite(right)
     from_start = np.isinf(left) if negative else left <= 0
     return {
         "exact": exact,
@@ -118,25 +128,40 @@ def count_rows(weights: Array) -> str:
     return rows if (weights == 1).all() else f"{rows} ({weights.sum():,.10g} subjects)"
 
 # %% ../../nbs/engine/data/display.ipynb #936aef6e
+LISTED_LABELS = 6  # of the causes, and of the groups
+
+
+def count_labels(labels: Any, weights: Array) -> str:
+    """How many rows have each of the first few labels."""
+    found = distinct(labels)
+    counts = [f"{label}: {count_rows(weights[labels == label])}" for label in found[:LISTED_LABELS]]
+    if len(found) > LISTED_LABELS:
+        counts.append(f"and {len(found) - LISTED_LABELS:,} more")
+    return "; ".join(counts)
+
+
 def describe_rows(table: Mapping[str, Any], closed: Closed, source: dict[str, str] | None = None) -> Summary:
     """The summary of an IntervalData with these columns, and these facts about their `source`."""
-    weights, kinds = table["weights"], kinds_of_row(table["left"], table["right"])
+    weights = table["weights"]
+    kinds = kinds_of_row(table["left"], table["right"])
     if not kinds["without either end"].any():
         del kinds["without either end"]
     facts = {kind: count_rows(weights[rows]) for kind, rows in kinds.items()}
     words = [closed] if isinstance(closed, str) else [word for word in BRACKETS if (closed == word).any()]
-    facts["intervals"] = " or ".join(BRACKETS[word] for word in words) + ", row by row" * (len(words) > 1)
+    facts["intervals"] = " or ".join(BRACKETS[word] for word in words)
+    if len(words) > 1:
+        facts["intervals"] += ", row by row"
     for name in ("entry", "cutoff"):
         if name in table:
             facts[name] = f"from {table[name].min():.10g} to {table[name].max():.10g}"
     for name in ("cause", "group"):
         if name in table:
-            found = distinct(table[name])
-            first = [f"{label}: {count_rows(weights[table[name] == label])}" for label in found[:6]]
-            facts[f"{name}s"] = "; ".join(first) + (f"; and {len(found) - 6:,} more" if found[6:] else "")
-    if "cause" in table and (unknown := pd.isna(table["cause"]) & np.isfinite(table["right"])).any():
-        facts["causes"] = facts["causes"] or "none known"
-        facts["events of unknown cause"] = count_rows(weights[unknown])
+            facts[f"{name}s"] = count_labels(table[name], weights)
+    if "cause" in table:
+        unknown = pd.isna(table["cause"]) & np.isfinite(table["right"])
+        if unknown.any():
+            facts["causes"] = facts["causes"] or "none known"
+            facts["events of unknown cause"] = count_rows(weights[unknown])
     return Summary.of(f"IntervalData, {count_rows(weights)}", facts | (source or {}))
 
 # %% ../../nbs/engine/data/display.ipynb #109e4d82
@@ -169,31 +194,41 @@ def time_range(*times: Array, margin: float = 0.05) -> tuple[float, float]:
     """Limits a little beyond the finite `times`."""
     finite = np.concatenate([values[np.isfinite(values)] for values in times])
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
-    pad = margin * ((high - low) or abs(high) or 1.0)
+    pad = margin * ((high - low) or abs(high) or 1.0)  # a single time still needs some room
     return float(low - pad), float(high + pad)
 
 # %% ../../nbs/engine/data/display.ipynb #44ac5160
 def draw_rows(ax: Axes | None, table: Mapping[str, Any], max_rows: int) -> Axes:
     """Draw the rows of an IntervalData with these columns."""
     order = np.lexsort((table["right"], table["left"]))
-    n, count = len(order), min(len(order), whole_number(max_rows, "max_rows"))
-    rows, y = order[np.linspace(0, n - 1, count).astype(int)], np.arange(count)
-    left, right, entry = table["left"][rows], table["right"][rows], table.get("entry", table["left"])[rows]
-    cutoff, size = table.get("cutoff", table["right"])[rows], float(np.clip(150 / count, 2, 6))
-    ax, edges = axes_or_new(ax), time_range(left, right, entry, cutoff)
+    n = len(order)
+    count = min(n, whole_number(max_rows, "max_rows"))
+    rows = order[np.linspace(0, n - 1, count).astype(int)]
+    left, right = table["left"][rows], table["right"][rows]
+    entry = table.get("entry", table["left"])[rows]
+    cutoff = table.get("cutoff", table["right"])[rows]
+
+    ax = axes_or_new(ax)
+    y = np.arange(count)
+    size = float(np.clip(150 / count, 2, 6))  # in points: markers shrink as the rows crowd
+    edges = time_range(left, right, entry, cutoff)
     low, high = np.clip(left, *edges), np.clip(right, *edges)
     if "entry" in table:
         ax.hlines(y, np.clip(entry, *edges), low, "0.6", ":", lw=size / 4, label="since entry")
     if "cutoff" in table:
         ax.hlines(y, high, np.clip(cutoff, *edges), "0.6", "--", lw=size / 4, label="until the cutoff")
-    for color, (kind, mask) in zip(COLORS, kinds_of_row(table["left"], table["right"]).items(), strict=False):
-        if (here := mask[rows]).any():
-            if kind == "exact":
-                ax.plot(low[here], y[here], "o", color=color, ms=size, label=kind)
-                continue
-            ax.hlines(y[here], low[here], high[here], color, lw=size / 3, label=kind)
-            for end, at, arrow in ((left, low, "<"), (right, high, ">")):
-                ax.plot(at[here & np.isinf(end)], y[here & np.isinf(end)], arrow, color=color, ms=size)
+    kinds = kinds_of_row(table["left"], table["right"])  # of all rows, since any negative time matters
+    for color, (kind, mask) in zip(COLORS, kinds.items(), strict=False):
+        here = mask[rows]
+        if not here.any():
+            continue
+        if kind == "exact":
+            ax.plot(low[here], y[here], "o", color=color, ms=size, label=kind)
+            continue
+        ax.hlines(y[here], low[here], high[here], color, lw=size / 3, label=kind)
+        for end, at, arrow in ((left, low, "<"), (right, high, ">")):
+            infinite = here & np.isinf(end)
+            ax.plot(at[infinite], y[infinite], arrow, color=color, ms=size)
     ax.set(xlabel="time", ylabel="rows" if count == n else f"{count:,} of {n:,} rows", yticks=[])
     ax.legend(loc="upper left", fontsize="small", framealpha=0.9)
     return ax

@@ -47,44 +47,44 @@ def checked_ends(left: Any, right: Any) -> tuple[Array, Array]:
     low, high = numbers(left, "left"), numbers(right, "right")
     np.fmax(low, -np.inf, out=low)  # fmax and fmin pass over NaN
     np.fmin(high, np.inf, out=high)
-    cure = "A right-censored row has the last time without the event as `left`, and inf as `right`."
-    refuse(low == np.inf, "`left` is +inf", cure, left=low)
-    cure = "A left-censored row has -inf as `left`, and the first time with the event as `right`."
-    refuse(high == -np.inf, "`right` is -inf", cure, right=high)
-    cure = "Check that the two are not swapped, and write an open end as missing or infinite."
-    refuse(low > high, "`left` is after `right`", cure, left=low, right=high)
+    remedy = "A right-censored row has the last time without the event as `left`, and inf as `right`."
+    refuse(low == np.inf, "`left` is +inf", remedy, left=low)
+    remedy = "A left-censored row has -inf as `left`, and the first time with the event as `right`."
+    refuse(high == -np.inf, "`right` is -inf", remedy, right=high)
+    remedy = "Check that the two are not swapped, and write an open end as missing or infinite."
+    refuse(low > high, "`left` is after `right`", remedy, left=low, right=high)
     return low, high
 
 # %% ../../nbs/engine/data/intervals.ipynb #bfdfe626
 def checked_entry(entry: Any, right: Array) -> Array:
     """Entry times as floats, each before its row's right end."""
     times = numbers(entry, "entry")
-    cure = "For a subject followed from the start, write the time origin (often 0) or -inf."
-    refuse(np.isnan(times), "`entry` is missing", cure, entry=times)
-    cure = "A row is seen only if its event comes after entry: correct these rows or leave them out."
-    refuse(right <= times, "`right` is not after `entry`", cure, entry=times, right=right)
+    remedy = "For a subject followed from the start, write the time origin (often 0) or -inf."
+    refuse(np.isnan(times), "`entry` is missing", remedy, entry=times)
+    remedy = "A row is seen only if its event comes after entry: correct these rows or leave them out."
+    refuse(right <= times, "`right` is not after `entry`", remedy, entry=times, right=right)
     return times
 
 
 def checked_cutoff(cutoff: Any, left: Array, right: Array, has_left: Any) -> Array:
     """Cutoffs as floats, each leaving its row somewhere to have the event."""
     times = numbers(cutoff, "cutoff")
-    cure = "For a subject who would have been seen however late the event, write inf."
-    refuse(np.isnan(times), "`cutoff` is missing", cure, cutoff=times)
+    remedy = "For a subject who would have been seen however late the event, write inf."
+    refuse(np.isnan(times), "`cutoff` is missing", remedy, cutoff=times)
     late = np.where((left == right) | has_left, left > times, left >= times)
-    cure = "A row is seen only if its event comes by its cutoff: correct these rows or leave them out."
-    refuse(late, "The event is after `cutoff`", cure, left=left, right=right, cutoff=times)
+    remedy = "A row is seen only if its event comes by its cutoff: correct these rows or leave them out."
+    refuse(late, "The event is after `cutoff`", remedy, left=left, right=right, cutoff=times)
     return times
 
 
 def checked_weights(weights: Any) -> Array:
     """Frequencies as floats: finite, none negative and not all zero."""
     counts = numbers(weights, "weights")
-    cure = "A weight is the number of subjects that the row stands for."
+    remedy = "A weight is the number of subjects that the row stands for."
     bad = ~np.isfinite(counts) | (counts < 0)
-    refuse(bad, "`weights` is negative, missing or infinite", cure, weights=counts)
+    refuse(bad, "`weights` is negative, missing or infinite", remedy, weights=counts)
     if not counts.any():
-        raise DataError(f"`weights` is 0 in every row. {cure}")
+        raise DataError(f"`weights` is 0 in every row. {remedy}")
     return counts
 
 # %% ../../nbs/engine/data/intervals.ipynb #c9feeaa0
@@ -93,9 +93,11 @@ def checked_causes(cause: Any, right: Array) -> Labels:
     found, codes = coded_labels(cause, "cause")
     if all(is_number(label) for label in distinct(found)):
         found[found == 0] = None
-    causes, absent, event = found[codes], pd.isna(found)[codes], np.isfinite(right)
-    cure = "No event was seen there, so leave the cause missing (or 0, where the causes are numbers)."
-    refuse(~event & ~absent, "`cause` is given for a right-censored subject", cure, cause=causes)
+    causes = found[codes]
+    absent = pd.isna(found)[codes]
+    event = np.isfinite(right)
+    remedy = "No event was seen there, so leave the cause missing (or 0, where the causes are numbers)."
+    refuse(~event & ~absent, "`cause` is given for a right-censored subject", remedy, cause=causes)
     return causes
 
 # %% ../../nbs/engine/data/intervals.ipynb #d4c7f70a
@@ -112,6 +114,7 @@ def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict
         table["entry"] = checked_entry(table["entry"], high)
         table["left"] = np.maximum(low, table["entry"])
     if table["cutoff"] is not None:
+        # A left end that was raised to entry is excluded, whatever its bracket was.
         after_entry = table["entry"] is None or low > table["entry"]
         has_left = included(table.get("closed", closed))[0] & after_entry
         table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high, has_left)
@@ -128,6 +131,9 @@ def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict
     return table
 
 # %% ../../nbs/engine/data/intervals.ipynb #26157010
+COLUMNS = ("left", "right", "closed", "entry", "cause", "weights", "group", "cutoff")
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class IntervalData(Summarised):
     """Event times, each known to lie in an interval.
@@ -327,7 +333,7 @@ class IntervalData(Summarised):
         closed, missing, decimal, origin, unit, dayfirst, exact_labels : optional
             As for `read_data`.
         """
-        asked = dict(locals())
+        asked = dict(locals())  # first, while the arguments are the only locals
         from icnpmle.reading._frames import read_frame  # here, because the reader is built on this class
 
         return read_frame(frame, asked)
@@ -379,7 +385,7 @@ class IntervalData(Summarised):
         whole = table if self._covariates is None else beside(table, self._covariates)
         notes = {
             "covariates": list(whole.columns[table.shape[1] :]),
-            "closed": closed in ("left", "both") and closed,
+            "closed": closed if closed in ("left", "both") else False,
         }
         if any(notes.values()):  # what the columns do not show, for `from_frame`
             whole.attrs["icnpmle"] = notes
@@ -438,6 +444,3 @@ class IntervalData(Summarised):
         data = cls(**arguments, covariates=restored_table(state.get("covariates")))
         data._note_source(state.get("source") or {})
         return data
-
-
-COLUMNS = ("left", "right", "closed", "entry", "cause", "weights", "group", "cutoff")

@@ -15,7 +15,7 @@ from ..base._types import Array, Index, Labels
 from ._columns import checked_covariates, columns, flags, is_factor, labels
 
 # %% auto #0
-__all__ = ['finite_times', 'matched', 'from_current_status', 'from_right_censored', 'per_subject', 'witnesses', 'from_visits',
+__all__ = ['finite_times', 'matched', 'from_current_status', 'from_right_censored', 'per_subject', 'first_filled', 'from_visits',
            'from_histogram', 'from_scipy']
 
 # %% ../../nbs/engine/data/layouts.ipynb #2522cfd7
@@ -28,7 +28,7 @@ def finite_times(values: Any, name: str) -> Array:
 
 def matched(required: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
     """A layout's own columns and those in `more`, all of one length."""
-    table = columns(required, **more | {"covariates": None})
+    table = columns(required, **more | {"covariates": None})  # which are a table, and not a column
     if more.get("covariates") is not None:
         table["covariates"] = checked_covariates(
             more["covariates"], required["time"], len(table["time"]), "time"
@@ -39,14 +39,16 @@ def matched(required: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
 def from_current_status(time: ArrayLike, status: ArrayLike, **more: Any) -> dict[str, Any]:
     """The arguments of `IntervalData`, for `IntervalData.from_current_status`."""
     table = matched({"time": time, "status": status}, more)
-    seen, happened = finite_times(table.pop("time"), "time"), flags(table.pop("status"), "status")
+    seen = finite_times(table.pop("time"), "time")
+    happened = flags(table.pop("status"), "status")
     return more | {"left": np.where(happened, -np.inf, seen), "right": np.where(happened, seen, np.inf)}
 
 # %% ../../nbs/engine/data/layouts.ipynb #193acbc3
 def from_right_censored(time: ArrayLike, event: ArrayLike, **more: Any) -> dict[str, Any]:
     """The arguments of `IntervalData`, for `IntervalData.from_right_censored`."""
     table = matched({"time": time, "event": event}, more)
-    end, seen = finite_times(table["time"], "time"), flags(table["event"], "event")
+    end = finite_times(table["time"], "time")
+    seen = flags(table["event"], "event")
     if table.get("entry") is not None:
         entry = numbers(table["entry"], "entry")
         refuse(end < entry, "`time` is before `entry`", "Both must be on one clock.", entry=entry, time=end)
@@ -57,41 +59,43 @@ def per_subject(values: Any, name: str, subject: Index) -> Any:
     """The one value of a column, or row of a table, that each subject has, given each visit's subject."""
     if isinstance(values, pd.DataFrame):
         found = {
-            key: values[key].array[witnesses(labels(values[key], key), key, subject)]
+            key: values[key].array[first_filled(labels(values[key], key), key, subject)]
             for key in values.columns
         }
         return pd.DataFrame(found, index=range(subject.max() + 1))
     column = labels(values, name)
     if name == "group" and is_factor(values):
-        return pd.Categorical(values)[witnesses(column, name, subject)]
+        return pd.Categorical(values)[first_filled(column, name, subject)]
     if name == "cause":
-        column[column == 0] = None
-    return column[witnesses(column, name, subject)]
+        column[column == 0] = None  # the visits before the event
+    return column[first_filled(column, name, subject)]
 
 
-def witnesses(column: Labels, name: str, subject: Index) -> Index:
+def first_filled(column: Labels, name: str, subject: Index) -> Index:
     """For each subject, the first visit that has a value, or else any. The others must agree with it."""
     codes = pd.factorize(column)[0]
     order = np.argsort(codes < 0, kind="stable")
     first: Index = order[np.unique(subject[order], return_index=True)[1]]
     differs = (codes >= 0) & (codes != codes[first][subject])
-    cure = "It must be the same at all of a subject's visits."
-    refuse(differs, f"`{name}` changes within a subject", cure, **{name: column})
+    remedy = "It must be the same at all of a subject's visits."
+    refuse(differs, f"`{name}` changes within a subject", remedy, **{name: column})
     return first
 
 # %% ../../nbs/engine/data/layouts.ipynb #78d01a6f
 def from_visits(subject: Any, time: ArrayLike, status: ArrayLike, **more: Any) -> dict[str, Any]:
     """The arguments of `IntervalData`, for `IntervalData.from_visits`."""
     table = matched({"subject": subject, "time": time, "status": status}, more)
-    names, seen = labels(table.pop("subject"), "subject"), finite_times(table.pop("time"), "time")
+    names = labels(table.pop("subject"), "subject")
+    seen = finite_times(table.pop("time"), "time")
     positive = flags(table.pop("status"), "status")
     who, subjects = pd.factorize(names)
     refuse(who < 0, "`subject` is missing", "Fill it in, or leave these visits out.")
     left, right = np.full(len(subjects), -np.inf), np.full(len(subjects), np.inf)
     np.maximum.at(left, who[~positive], seen[~positive])
     np.minimum.at(right, who[positive], seen[positive])
-    problem, cure = "`status` is negative at or after a positive visit", "Correct one of the two visits."
-    refuse(~positive & (seen >= right[who]), problem, cure, subject=names, time=seen)
+    problem = "`status` is negative at or after a positive visit"
+    remedy = "Correct one of the two visits."
+    refuse(~positive & (seen >= right[who]), problem, remedy, subject=names, time=seen)
     given = [name for name in more if table[name] is not None and not np.isscalar(more[name])]
     varying = {name: per_subject(table[name], name, who) for name in given}
     return more | varying | {"left": left, "right": right}
@@ -99,13 +103,14 @@ def from_visits(subject: Any, time: ArrayLike, status: ArrayLike, **more: Any) -
 # %% ../../nbs/engine/data/layouts.ipynb #3952ef03
 def from_histogram(counts: ArrayLike, edges: ArrayLike, **more: Any) -> dict[str, Any]:
     """The arguments of `IntervalData`, for `IntervalData.from_histogram`."""
-    weights, cuts = numbers(counts, "counts"), numbers(edges, "edges")
+    weights = numbers(counts, "counts")
+    cuts = numbers(edges, "edges")
     if len(cuts) != len(weights) + 1:
         sizes = f"there are {len(weights)} counts and {len(cuts)} edges"
         raise DataError(f"`edges` must be one longer than `counts`, which comes first; {sizes}.")
     if "weights" in more:
         raise DataError("`weights` cannot be given for a histogram: `counts` are its weights.")
-    bad = np.append(False, ~(cuts[1:] > cuts[:-1]))
+    bad = np.append(False, ~(cuts[1:] > cuts[:-1]))  # unlike <=, this catches NaN
     refuse(bad, "`edges` does not increase", "Each edge must be above the one before.", edges=cuts)
     return more | {"left": cuts[:-1], "right": cuts[1:], "weights": weights}
 
