@@ -32,14 +32,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['whole_weights', 'drawn_weights', 'refitted', 'refit_resample', 'with_data_of', 'percentile_limits', 'Bootstrap',
-           'cube_root_caveat', 'bootstrap']
+__all__ = ['RANK_ROUNDING', 'whole_weights', 'drawn_weights', 'refitted', 'refit_resample', 'with_data_of', 'percentile_limits',
+           'Bootstrap', 'cube_root_caveat', 'bootstrap']
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #a31cb24d
 def whole_weights(data: IntervalData, purpose: str) -> Any:
     """The weights as integers."""
-    cure = f"{purpose} draws whole subjects, so each weight must be a count."
-    refuse(data.weights % 1 != 0, "`weights` is not a whole number", cure, weights=data.weights)
+    remedy = f"{purpose} draws whole subjects, so each weight must be a count."
+    refuse(data.weights % 1 != 0, "`weights` is not a whole number", remedy, weights=data.weights)
     return data.weights.astype(np.int64)
 
 
@@ -47,7 +47,8 @@ def drawn_weights(fit: Fit, rng: np.random.Generator) -> Any:
     """The weights of one resample: of subjects, or of whole clusters if the fit has them."""
     if not (isinstance(fit, RegressionFit) and fit.cluster):
         return resampled_weights(fit.data.weights, rng)
-    (cluster, labels), weights = coded_rows(fit.data, fit.cluster), fit.data.weights.copy()
+    cluster, labels = coded_rows(fit.data, fit.cluster)
+    weights = fit.data.weights.copy()
     weights[weights > 0] *= resampled_weights(np.ones(len(labels)), rng)[cluster]
     return weights
 
@@ -77,7 +78,8 @@ def percentile_limits(curves: Array, level: float, simultaneous: bool) -> Array:
     if not simultaneous:
         return between_ranks(curves, pointwise_rank(len(curves), level))
     depth = depths(curves)
-    if (rank := band_rank(depth, level)) == 0:
+    rank = band_rank(depth, level)
+    if rank == 0:
         held = f"{np.mean(depth > 0):.0%}"
         warn(
             f"The widest band that these refits give holds only {held} of curves. Raise `n_boot`.",
@@ -86,6 +88,9 @@ def percentile_limits(curves: Array, level: float, simultaneous: bool) -> Array:
     return between_ranks(curves, rank)
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #92e83c53
+RANK_ROUNDING = 1e-9  # so that 19 refits are enough for a level of 0.9, though 20 * (1 - 0.9) < 2
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Summarised):
     """Refits to resampled data, as `bootstrap` returns them.
@@ -133,7 +138,8 @@ class Bootstrap(Summarised):
                 f"`function` must be callable or a method of {type(fit).__name__}, not {function!r}."
             )
         call = partial(function, fit) if callable(function) else getattr(fit, function)
-        return np.ravel(call(**arguments) if t is None else call(numbers(t, "t"), **arguments)).astype(float)
+        values = call(**arguments) if t is None else call(numbers(t, "t"), **arguments)
+        return np.ravel(values).astype(float)
 
     def summary(self) -> Summary:
         """Count the refits and the failures."""
@@ -170,22 +176,22 @@ class Bootstrap(Summarised):
         pandas.DataFrame
             `lower`, `estimate` and `upper`. The limits are NaN where some refit has no value.
         """
-        estimate, curves = (
-            self._value(self.fit, t, function, arguments),
-            self.samples(t, function, **arguments),
-        )
-        if (len(curves) + 1) * (1 - checked_level(level)) < 2 - 1e-9:
+        estimate = self._value(self.fit, t, function, arguments)
+        curves = self.samples(t, function, **arguments)
+        in_tails = (len(curves) + 1) * (1 - checked_level(level))
+        if in_tails < 2 - RANK_ROUNDING:  # each tail needs a refit
             raise ValueError(f"{len(curves)} refits are too few for a `level` of {level}. Raise `n_boot`.")
-        known, ends = ~np.isnan(curves).any(axis=0), np.full((2, len(estimate)), np.nan)
+        known = ~np.isnan(curves).any(axis=0)
+        ends = np.full((2, len(estimate)), np.nan)
         ends[:, known] = percentile_limits(curves[:, known], level, simultaneous)
-        at = np.arange(len(estimate), dtype=float) if t is None else numbers(t, "t")
-        return interval_table(
-            "value" if t is None else "q" if function == "ppf" else "time", at, estimate, ends.T
-        )
+        if t is None:
+            return interval_table("value", np.arange(len(estimate), dtype=float), estimate, ends.T)
+        return interval_table("q" if function == "ppf" else "time", numbers(t, "t"), estimate, ends.T)
 
     def plot(self, t: ArrayLike, ax: Axes | None = None, *, function: str = "sf", **options: Any) -> Axes:
         """Draw a function at the times `t` with its intervals shaded; `options` are those of `confint`."""
-        table, ax = self.confint(t, function=function, **options).sort_index(), axes_or_new(ax)
+        table = self.confint(t, function=function, **options).sort_index()
+        ax = axes_or_new(ax)
         (line,) = ax.plot(table["estimate"])
         ax.fill_between(table.index, table["lower"], table["upper"], color=line.get_color(), alpha=0.15, lw=0)
         ax.set_ylabel(ax.get_ylabel() or AXIS_LABELS.get(function, function))
@@ -197,18 +203,23 @@ def cube_root_caveat(fit: Fit) -> str:
     if isinstance(fit, SmoothFit | RegressionFit):  # coefficients converge at the usual rate
         return ""
     alpha = NPMLEModel(fit.data).problem.alpha
-    if (alpha.stop - alpha.first).max(initial=1) == 1:
+    if (alpha.stop - alpha.first).max(initial=1) == 1:  # no row covers two Turnbull intervals
         return ""
     left, right = (end[fit.data.weights > 0] for end in (fit.data.left, fit.data.right))
-    kinds, ends = kinds_of_row(left, right), np.setdiff1d([left, right], [-np.inf, 0, np.inf])
+    kinds = kinds_of_row(left, right)
     non_detects = kinds["exact"].any() and (kinds["exact"] | kinds["left-censored"]).all()
-    if non_detects or len(ends) ** 3 <= fit.data.weights.sum():
+    visits = np.setdiff1d([left, right], [-np.inf, 0, np.inf])
+    if non_detects or len(visits) ** 3 <= fit.data.weights.sum():  # both converge at the usual rate
         return ""
-    cure = "" if getattr(fit, "_no_limits", "") else " For a survival curve, use fit_npmle(data).confint(t)."
-    cure = " Use the fit's own confint(t, cause)." if hasattr(fit, "causes") else cure
+    if hasattr(fit, "causes"):
+        remedy = " Use the fit's own confint(t, cause)."
+    elif getattr(fit, "_no_limits", ""):
+        remedy = ""
+    else:
+        remedy = " For a survival curve, use fit_npmle(data).confint(t)."
     return (
         "Unless the visits follow a fixed schedule, this estimate converges at the cube-root rate, where the "
-        f"bootstrap is not consistent.{cure}"
+        f"bootstrap is not consistent.{remedy}"
     )
 
 # %% ../../nbs/engine/inference/bootstrap.ipynb #3ec0004e
@@ -256,12 +267,16 @@ def bootstrap(
     n_boot = whole_number(n_boot, "n_boot")
     for member in members:
         whole_weights(member.data, "The bootstrap")
-    notes = [max(map(cube_root_caveat, members))]
-    if notes[0]:
-        warn(notes[0], UserWarning)
+    notes = []
+    caveat = max(map(cube_root_caveat, members))  # any that is not empty
+    if caveat:
+        warn(caveat, UserWarning)
+        notes.append(caveat)
     attempts = replicate(partial(refit_resample, fit), n_boot, rng, n_jobs, "bootstrap")
     refits, report = survivors(attempts, "refits")
     if warned := sum(one.warned for one in attempts):
         notes.append(f"{warned:,} refits gave a warning, such as of a collapse, and are kept.")
+    if report:
+        notes.append(report)
     kept = tuple(with_data_of(fit, other) for other in refits)
-    return Bootstrap(fit, n_boot, kept, tuple(note for note in [*notes, report] if note))
+    return Bootstrap(fit, n_boot, kept, tuple(notes))

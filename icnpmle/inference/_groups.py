@@ -23,9 +23,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['GroupFits', 'stacked', 'fit_groups', 'plot_groups']
+__all__ = ['stacked', 'GroupFits', 'fit_groups', 'plot_groups']
 
 # %% ../../nbs/engine/inference/groups.ipynb #b0429b33
+def stacked(tables: dict[Hashable, pd.DataFrame]) -> pd.DataFrame:
+    """The groups' tables in one, after a column of their labels. A named index becomes a column."""
+    parts = [table.reset_index(drop=table.index.name is None) for table in tables.values()]
+    whole = pd.concat(parts, ignore_index=True)
+    labels = np.fromiter(tables, object).repeat([len(part) for part in parts])
+    whole.insert(0, "group", pd.Series(labels, dtype=object))  # so that 1 beside 2.5 is not printed as 1.0
+    return whole
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupFits(Summarised, Mapping[Hashable, Any]):
     """A fit for each group, as `fit_groups` returns them. It is a mapping from the groups' labels.
@@ -73,13 +82,13 @@ class GroupFits(Summarised, Mapping[Hashable, Any]):
 
     def to_frame(self, *arguments: Any, **options: Any) -> pd.DataFrame:
         """Return each group's `to_frame`, one below another, with the label in a first column `group`."""
-        return stacked({label: fit.to_frame(*arguments, **options) for label, fit in self.items()})
+        return self._table(lambda fit: fit.to_frame(*arguments, **options))
 
     def confint(self, t: ArrayLike, *arguments: Any, **options: Any) -> pd.DataFrame:
         """Return each group's `confint`, one below another, with the columns `group` and `time` first."""
         if not all(hasattr(fit, "confint") for fit in self.values()):
             raise ValueError("These fits have no `confint` of their own. Use bootstrap on each, or on all.")
-        return stacked({label: fit.confint(t, *arguments, **options) for label, fit in self.items()})
+        return self._table(lambda fit: fit.confint(t, *arguments, **options))
 
     def plot(self, ax: Axes | None = None, kind: str | None = None, **options: Any) -> Axes:
         """Draw every group's curve on one Axes, and return it. The arguments are as for a fit's `plot`."""
@@ -92,14 +101,10 @@ class GroupFits(Summarised, Mapping[Hashable, Any]):
             fit.plot(ax, label=named(self.by, label), **options)
         return ax
 
-
-def stacked(tables: dict[Hashable, pd.DataFrame]) -> pd.DataFrame:
-    """The groups' tables in one. A named index becomes a column."""
-    parts = [table.reset_index(drop=table.index.name is None) for table in tables.values()]
-    whole = pd.concat(parts, ignore_index=True)
-    labels = np.fromiter(tables, object).repeat([len(part) for part in parts])
-    whole.insert(0, "group", pd.Series(labels, dtype=object).infer_objects())
-    return whole
+    def _table(self, tabulate: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        table = stacked({label: tabulate(fit) for label, fit in self.items()})
+        table["group"] = table["group"].infer_objects()
+        return table
 
 # %% ../../nbs/engine/inference/groups.ipynb #12cdd8f4
 def fit_groups(

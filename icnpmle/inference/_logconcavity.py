@@ -3,6 +3,7 @@
 # %% ../../nbs/engine/inference/logconcavity.ipynb #28514018
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,18 +12,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..base._checks import whole_number
-from ..base._errors import DataError
+from ..base._checks import numbers, whole_number
+from ..base._errors import DataError, refuse
 from ..base._types import Array
 from ..data._display import Summarised, Summary, axes_or_new, time_range
 from ..data._intervals import IntervalData
 from ..estimates._features import checked_data, require_data
 from ..estimates._follow_up import time_floor
+from ._bootstrap import whole_weights
 from ._checking import squared_difference
 from ._replicates import Attempt, Seed, attempt, replicate, survivors
 from ._scores import monte_carlo_pvalue
 from ..logconcave._fit import fit_logconcave
 from ..npmle._fit import fit_npmle
+from ..npmle._result import NPMLEFit
+from ..simulate import _between
 from ..smooth._misfit import unchecked
 from ..smooth._result import SmoothFit
 
@@ -30,44 +34,39 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['Hide', 'STATISTICS', 'at_own_visits', 'follow_up', 'until_leaving', 'checked_calendar', 'design_of', 'distances',
-           'null_distances', 'LogConcavityResult', 'logconcavity_test']
+__all__ = ['Censor', 'STATISTICS', 'GRID_POINTS', 'PERFECT_RATIO', 'PERFECT_GAP', 'TIE', 'at_own_visits', 'follow_up',
+           'until_leaving', 'checked_calendar', 'design_of', 'distances', 'null_distances', 'LogConcavityResult',
+           'logconcavity_test']
 
-# %% ../../nbs/engine/inference/logconcavity.ipynb #ee3f65af
-from collections.abc import Callable
-
-from ..base._checks import numbers
-from ..base._errors import refuse
-from ._bootstrap import whole_weights
-from ..npmle._result import NPMLEFit
-from ..simulate import _between
-
-Hide = Callable[[Array, np.random.Generator], IntervalData]
+# %% ../../nbs/engine/inference/logconcavity.ipynb #b9fc41df
+Censor = Callable[[Array, np.random.Generator], IntervalData]  # from new event times to a study's rows
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #a08b3433
 def at_own_visits(seen: Array, time: Array, rng: np.random.Generator) -> IntervalData:
-    """Hide each time between that subject's visits; `seen` has a row for each, padded with NaN."""
+    """Censor each time between that subject's visits; `seen` has a row for each, padded with NaN."""
     return IntervalData(*_between(time, seen, -np.inf))
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #46395bd7
 def follow_up(left: Array, right: Array) -> NPMLEFit:
     """The distribution of the time at which subjects leave, censored by their events."""
     event = np.isfinite(right)
-    return fit_npmle(
-        IntervalData.from_right_censored(np.where(event, np.nextafter(right, -np.inf), left), ~event)
-    )
+    # Just before the event, since a subject may still leave at the visit that found it.
+    last_known = np.where(event, np.nextafter(right, -np.inf), left)
+    return fit_npmle(IntervalData.from_right_censored(last_known, ~event))
 
 
 def until_leaving(
     leaving: NPMLEFit, schedule: Array | None, time: Array, rng: np.random.Generator
 ) -> IntervalData:
-    """Hide each time in the shared `schedule`, if there is one, and beyond that subject's follow-up."""
-    known, stayed = leaving.data.left, np.isinf(leaving.data.right)
+    """Censor each time by the shared `schedule`, if there is one, and by that subject's follow-up."""
+    known = leaving.data.left
+    stayed = np.isinf(leaving.data.right)
     drawn = leaving.ppf(1 - leaving.sf(known) * rng.random(len(time)))
     end = np.where(stayed, np.maximum(drawn, np.nextafter(known, np.inf)), known)
     left = right = time
     if schedule is not None:
-        edges, cell = np.concatenate([[-np.inf], schedule, [np.inf]]), np.searchsorted(schedule, time)
+        edges = np.concatenate([[-np.inf], schedule, [np.inf]])
+        cell = np.searchsorted(schedule, time)
         left, right = edges[cell], edges[cell + 1]
     return IntervalData(np.where(time > end, end, left), np.where(time > end, np.inf, right))
 
@@ -80,31 +79,34 @@ def checked_calendar(visits: ArrayLike, data: IntervalData, origin: float) -> Ar
     seen = numbers(table.ravel(), "visits").reshape(table.shape)
     left, right = _between(data.right, seen, -np.inf)
     agrees = (right == data.right) & (np.maximum(left, origin) == np.maximum(data.left, origin))
-    cure = "A row's ends must be two of its visits with none between; a censored row's left end is its last."
-    refuse(~agrees, "`visits` contradicts the data", cure, left=data.left, right=data.right)
+    remedy = (
+        "A row's ends must be two of its visits with none between; a censored row's left end is its last."
+    )
+    refuse(~agrees, "`visits` contradicts the data", remedy, left=data.left, right=data.right)
     return seen
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #9a91fb52
-def design_of(data: IntervalData, visits: ArrayLike | None, origin: float) -> tuple[str, Hide]:
-    """What is assumed of the study, and how it would hide a new time for each subject."""
+def design_of(data: IntervalData, visits: ArrayLike | None, origin: float) -> tuple[str, Censor]:
+    """What is assumed of the study, and how it would censor a new time for each subject."""
     subjects = np.repeat(np.arange(len(data)), whole_weights(data, "The simulation"))
     if visits is not None:
         return "the visits as given", partial(at_own_visits, checked_calendar(visits, data, origin)[subjects])
     left, right = data.left[subjects], data.right[subjects]
-    event, exact = np.isfinite(right), left == right
+    event = np.isfinite(right)
+    exact = left == right
     if exact[event].all():
-        return "exact times, with follow-up drawn anew", partial(
-            until_leaving, follow_up(np.maximum(left, origin), right), None
-        )
+        leaving = follow_up(np.maximum(left, origin), right)
+        return "exact times, with follow-up drawn anew", partial(until_leaving, leaving, None)
     if not exact.any():
         if (left[event] <= origin).all():
-            return "one visit each, as observed", partial(
-                at_own_visits, np.where(event, right, left)[:, None]
-            )
+            seen = np.where(event, right, left)[:, None]
+            return "one visit each, as observed", partial(at_own_visits, seen)
         schedule = np.unique(np.concatenate([left[left > origin], right[event]]))
-        if (np.searchsorted(schedule, right) == np.searchsorted(schedule, left, "right"))[event].all():
-            hide = partial(until_leaving, follow_up(np.maximum(left, origin), right), schedule)
-            return f"{len(schedule):,} shared visits, with follow-up drawn anew", hide
+        no_visit_inside = np.searchsorted(schedule, right) == np.searchsorted(schedule, left, "right")
+        if no_visit_inside[event].all():
+            leaving = follow_up(np.maximum(left, origin), right)
+            design = f"{len(schedule):,} shared visits, with follow-up drawn anew"
+            return design, partial(until_leaving, leaving, schedule)
     raise DataError(
         "This study cannot be simulated: its rows do not show how another event time would have been seen. "
         "That needs current status data, one shared schedule, or exact and right-censored times alone. "
@@ -113,28 +115,36 @@ def design_of(data: IntervalData, visits: ArrayLike | None, origin: float) -> tu
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #2749dcc7
 STATISTICS = ("likelihood_ratio", "squared_difference")
+GRID_POINTS = 2001  # for the integral of the squared difference
+PERFECT_RATIO = 1e-4  # a smaller likelihood ratio is the solvers' noise
+PERFECT_GAP = 1e-6  # and so is a smaller distance between the survival curves
 
 
 def distances(smooth: SmoothFit, span: tuple[float, float]) -> Array:
     """Both statistics for a log-concave fit; the likelihood ratio is NaN if there are exact times."""
-    data, free = smooth.data, fit_npmle(smooth.data)
+    data = smooth.data
+    free = fit_npmle(data)
     exact = (data.left == data.right)[data.weights > 0].any()
-    t = np.linspace(*span, 2001)
-    survival, (low, high) = smooth.sf(t), free.sf_bounds(t)
+    t = np.linspace(*span, GRID_POINTS)
+    survival = smooth.sf(t)
+    low, high = free.sf_bounds(t)
     ratio = np.nan if exact else 2 * (free.loglik - smooth.loglik)
-    if ratio < 1e-4 or np.maximum(low - survival, survival - high).max() < 1e-6:
+    if ratio < PERFECT_RATIO or np.maximum(low - survival, survival - high).max() < PERFECT_GAP:
         return np.array([np.nan if exact else 0, 0])
     return np.array([ratio, squared_difference(t, survival, low, high)])
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #d6c95aae
 def null_distances(
-    smooth: SmoothFit, hide: Hide, span: tuple[float, float], rng: np.random.Generator
+    smooth: SmoothFit, censor: Censor, span: tuple[float, float], rng: np.random.Generator
 ) -> Attempt[Array]:
     """The statistics of one study drawn from the fit."""
-    data = hide(smooth.rvs(int(smooth.data.weights.sum()), rng), rng)
+    data = censor(smooth.rvs(int(smooth.data.weights.sum()), rng), rng)
     return attempt(lambda: distances(fit_logconcave(data, support=smooth.support), span))
 
 # %% ../../nbs/engine/inference/logconcavity.ipynb #a9480b20
+TIE = 1e-6  # distances that differ by a smaller share are equal
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LogConcavityResult(Summarised):
     """The result of `logconcavity_test`.
@@ -177,7 +187,7 @@ class LogConcavityResult(Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return the `statistic` and `pvalue` of each distance that applies to these data."""
-        table = {"statistic": self._observed, "pvalue": monte_carlo_pvalue(self._observed, self._null, 1e-6)}
+        table = {"statistic": self._observed, "pvalue": monte_carlo_pvalue(self._observed, self._null, TIE)}
         return pd.DataFrame(table, list(STATISTICS)).dropna()
 
     def summary(self) -> Summary:
@@ -240,16 +250,18 @@ def logconcavity_test(
     checked_data(data, "logconcavity_test", earliest=time_floor(require_data(data)))
     if statistic not in (None, *STATISTICS):
         raise ValueError(f"`statistic` must be {' or '.join(map(repr, STATISTICS))}, not {statistic!r}.")
+    n_sim = whole_number(n_sim, "n_sim")
     with unchecked():  # the test is itself the check
-        n_sim, smooth = whole_number(n_sim, "n_sim"), fit_logconcave(data)
-    design, hide = design_of(data, visits, smooth.support[0])
+        smooth = fit_logconcave(data)
+    design, censor = design_of(data, visits, smooth.support[0])
     rows = data.weights > 0
     span = time_range(np.maximum(data.left[rows], smooth.support[0]), data.right[rows], margin=0)
     observed = distances(smooth, span)
-    if np.isnan(observed[0]) and statistic == "likelihood_ratio":
+    has_ratio = not np.isnan(observed[0])
+    if statistic is None:
+        statistic = "likelihood_ratio" if has_ratio else "squared_difference"
+    elif statistic == "likelihood_ratio" and not has_ratio:
         raise DataError("With exact times the two likelihoods cannot be compared. Use 'squared_difference'.")
-    attempts = replicate(partial(null_distances, smooth, hide, span), n_sim, rng, n_jobs, "null studies")
-    null = np.array(survivors(attempts, "simulated studies")[0])
-    return LogConcavityResult(
-        smooth, n_sim, statistic or STATISTICS[int(np.isnan(observed[0]))], design, observed, null
-    )
+    attempts = replicate(partial(null_distances, smooth, censor, span), n_sim, rng, n_jobs, "null studies")
+    null, _ = survivors(attempts, "simulated studies")
+    return LogConcavityResult(smooth, n_sim, statistic, design, observed, np.array(null))

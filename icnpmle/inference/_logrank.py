@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['LogrankResult', 'statistic_of', 'compared_strata', 'logrank_test']
+__all__ = ['ZERO_STATISTIC', 'LogrankResult', 'statistic_of', 'compared_strata', 'logrank_test']
 
 # %% ../../nbs/engine/inference/logrank.ipynb #20719c6d
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,28 +90,28 @@ class LogrankResult(Summarised):
     def summary(self) -> Summary:
         """Describe the test and each group's part in it."""
         how = f"{self.n_permutations:,} permutations" if self.n_permutations else "chi-square approximation"
-        facts = {
-            "statistic": f"{self.statistic:.4g} on {self.df} d.f."
-            + ("" if self.z is None else f", z = {self.z:+.4g}"),
-            "p-value": f"{self.pvalue:.3g} ({how})",
-        }
+        statistic = f"{self.statistic:.4g} on {self.df} d.f."
+        if self.z is not None:
+            statistic += f", z = {self.z:+.4g}"
+        facts = {"statistic": statistic, "p-value": f"{self.pvalue:.3g} ({how})"}
         if self.strata:
             facts["strata"] = f"{self._strata_counts[0]:,}, by {' and '.join(self.strata)}"
         for label, (n, u) in self._groups.items():
             place = "" if self.trend is None else f", trend {self.trend[label]:.10g}"
             facts[f"group {label}"] = f"{n:,.10g} subjects, score {u:+.4g}{place}"
-        title = "Log-rank test" + " for trend" * (self.trend is not None)
-        title += "" if self.cause is None else f" in the incidence of cause {shown(self.cause)}"
+        title = "Log-rank test"
+        if self.trend is not None:
+            title += " for trend"
+        if self.cause is not None:
+            title += f" in the incidence of cause {shown(self.cause)}"
         return Summary.of(f"{title}, {self.scores.capitalize()} scores", facts, self._notes())
 
     def _notes(self) -> list[str]:
-        alike = (
-            ("" if self.data.entry is None else " and enter")
-            + " alike"
-            + " within each stratum" * bool(self.strata)
-        )
+        alike = "inspected alike" if self.data.entry is None else "inspected and enter alike"
+        if self.strata:
+            alike += " within each stratum"
         meaning = "earlier events" if self.cause is None else "a higher cumulative incidence"
-        notes = [f"A positive score means {meaning}. The groups are assumed to be inspected{alike}."]
+        notes = [f"A positive score means {meaning}. The groups are assumed to be {alike}."]
         several = self.data.cause is not None and len(distinct(self.data.cause)) > 1
         notes += follow_up_notes(self.data, self.strata, several and self.cause is not None)
         if self.trend is not None:
@@ -141,11 +141,12 @@ class LogrankResult(Summarised):
         """Draw each group's NPMLE, or its incidence of `cause`, as `plot_groups` does. Strata are pooled."""
         if self.cause is None:
             return plot_groups(self.data, ax, **options)
-        fits, ax = fit_groups(self.data, options.pop("estimator", fit_competing_risks)), axes_or_new(ax)
+        fits = fit_groups(self.data, options.pop("estimator", fit_competing_risks))
+        ax = axes_or_new(ax)
         for label, fit in fits.items():
             if self.cause in fit.causes:
                 fit.plot(ax, **{"cause": self.cause, "label": named("group", label)} | options)
-            else:
+            else:  # nobody in the group had this cause, so its incidence is 0
                 ends = np.append(fit.data.left, fit.data.right)
                 ends = np.unique(ends[np.isfinite(ends)])
                 ax.plot(ends, np.zeros(len(ends)), label=as_text(named("group", label)))
@@ -153,9 +154,13 @@ class LogrankResult(Summarised):
         return ax
 
 # %% ../../nbs/engine/inference/logrank.ipynb #9e1b667f
+ZERO_STATISTIC = 1e-12  # below this is rounding, which must not break ties between permutations
+
+
 def statistic_of(strata: list[Stratum], trend: Array | None) -> tuple[Callable[[Array], Any], int]:
     """X squared as a function of the groups' totals, and its degrees of freedom."""
-    sizes, variances = np.array([one.sizes for one in strata]), np.array([one.variance for one in strata])
+    sizes = np.array([one.sizes for one in strata])
+    variances = np.array([one.variance for one in strata])
     if trend is None and len(strata) == 1 and sizes.all():
         return lambda totals: chi_square(totals, sizes[0], variances[0]), sizes.shape[1] - 1
     Z = contrasts(sizes, trend)
@@ -163,7 +168,7 @@ def statistic_of(strata: list[Stratum], trend: Array | None) -> tuple[Callable[[
 
     def statistic(totals: Array) -> Any:
         value = combined_chi_square(totals, Z, Sigma)
-        return np.where(value < 1e-12, 0, value)
+        return np.where(value < ZERO_STATISTIC, 0, value)
 
     return statistic, Z.shape[1]
 
@@ -235,14 +240,16 @@ def logrank_test(
         raise ValueError(f"`scores` must be 'sun', 'finkelstein' or 'wilcoxon', not {scores!r}.")
     if n_permutations is None and (rng is not None or n_jobs is not None):
         raise ValueError("`rng` and `n_jobs` serve the Monte Carlo test alone. Pass `n_permutations` too.")
-    (labels, group), names = group_numbers(checked_data(data, "logrank_test")), strata_names(data, strata)
+    labels, group = group_numbers(checked_data(data, "logrank_test"))
+    names = strata_names(data, strata)
     cause = None if cause is None else checked_cause(data, cause)
     doses = None if trend is None or trend is False else trend_scores(trend, labels, list(data._group_order))
     if n_permutations is not None:
         n_permutations = whole_number(n_permutations, "n_permutations")
         whole_weights(data, "A permutation")
     parts, counts = compared_strata(data, scores, cause, names, group)
-    (measure, df), totals = statistic_of(parts, doses), np.sum([one.totals for one in parts], axis=0)
+    measure, df = statistic_of(parts, doses)
+    totals = np.sum([one.totals for one in parts], axis=0)
     statistic = float(measure(totals))
     if n_permutations is None:
         pvalue = float(chdtrc(df, statistic))
@@ -251,8 +258,11 @@ def logrank_test(
         pvalue = float(monte_carlo_pvalue(statistic, null))
     sizes = np.bincount(group[group >= 0], data.weights[group >= 0])
     groups = dict(zip(labels, zip(sizes.tolist(), totals.tolist(), strict=True), strict=True))
-    by_label = None if doses is None else dict(zip(labels, doses.tolist(), strict=True))
-    z = None if doses is None else float(np.copysign(statistic**0.5, (doses - doses[0]) @ totals))
+    by_label = z = None
+    if doses is not None:
+        by_label = dict(zip(labels, doses.tolist(), strict=True))
+        # The totals sum to 0, so the shift changes nothing but the rounding of large doses.
+        z = float(np.copysign(statistic**0.5, (doses - doses[0]) @ totals))
     return LogrankResult(
         statistic, pvalue, df, data, scores, n_permutations, groups, cause, names, by_label, z, counts
     )

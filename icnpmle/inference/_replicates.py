@@ -4,30 +4,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from ..base._checks import numbers, whole_number
-from ..base._types import Array
-
-# %% auto #0
-__all__ = ['Result', 'Seed', 'Estimator', 'replicate', 'Attempt', 'attempt', 'survivors', 'finite_estimates', 'one_study',
-           'check_workers', 'summarise', 'simulation_study']
-
-# %% ../../nbs/engine/inference/replicates.ipynb #3dea1d63
-from dataclasses import dataclass
-from typing import Generic, TypeVar
-
-from numpy.linalg import LinAlgError
-
 from ..base._errors import ConvergenceWarning, collected_warnings, warn
 from ..base._running import counted, watched
+from ..base._types import Array
 from ..smooth._misfit import unchecked
 
+# %% auto #0
+__all__ = ['Result', 'Seed', 'Estimator', 'WORKER_TOLERANCE', 'replicate', 'Attempt', 'attempt', 'survivors', 'finite_estimates',
+           'one_study', 'same_estimates', 'check_workers', 'summarise', 'simulation_study']
+
+# %% ../../nbs/engine/inference/replicates.ipynb #0f5f039f
 Result = TypeVar("Result")
 Seed = np.random.Generator | int | None
 
@@ -39,7 +35,8 @@ def replicate(
     from joblib import Parallel, delayed, wrap_non_picklable_objects
     from joblib.parallel import get_active_backend
 
-    seeds = np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=2).tolist()).spawn(count)
+    entropy = np.random.default_rng(rng).integers(2**63, size=2).tolist()
+    seeds = np.random.SeedSequence(entropy).spawn(count)
     streams = get_active_backend()[0].supports_return_generator
     if not streams:  # the multiprocessing backend, which cannot pickle a lambda either
         task = wrap_non_picklable_objects(task, keep_wrapper=False)
@@ -105,6 +102,16 @@ def one_study(
     }
 
 # %% ../../nbs/engine/inference/replicates.ipynb #043b9207
+WORKER_TOLERANCE = 1e-4  # relative; another machine may round differently
+
+
+def same_estimates(a: Array | None, b: Array | None) -> bool:
+    """Whether two attempts agree, or have both failed."""
+    if a is None or b is None:
+        return a is None and b is None
+    return bool(np.allclose(a, b, rtol=WORKER_TOLERANCE, atol=0))
+
+
 def check_workers(
     task: Callable[[np.random.Generator], dict[str, Attempt[Array]]], n_jobs: int | None
 ) -> None:
@@ -113,10 +120,11 @@ def check_workers(
 
     if effective_n_jobs(n_jobs) == 1:
         return
-    here, there = (replicate(task, 1, 0, jobs, "check")[0] for jobs in (1, n_jobs))
+    (here,) = replicate(task, 1, rng=0, n_jobs=1, name="check")
+    (there,) = replicate(task, 1, rng=0, n_jobs=n_jobs, name="check")
     for name in here:
         a, b = here[name].value, there[name].value
-        if (a is None) != (b is None) or (a is not None and b is not None and not np.allclose(a, b, 1e-4, 0)):
+        if not same_estimates(a, b):
             raise RuntimeError(
                 f"With one seed, {name!r} gives {a} here and {b} in a worker. Draw all randomness from "
                 "`rng`, and check that what the functions use survives pickling (stats.Normal may not)."
@@ -126,8 +134,10 @@ def check_workers(
 def summarise(values: Array, truth: Array) -> pd.DataFrame:
     """Moments of the estimates, which have a row for each replicate and a column for each target."""
     table = pd.DataFrame(values)
-    mean, sd, root = table.mean(), table.std(), np.sqrt(len(values))
-    spread = ((table - mean) ** 2).std() / (2 * sd.mask(sd == 0, 1))
+    mean = table.mean()
+    sd = table.std()
+    root = np.sqrt(len(values))
+    spread = ((table - mean) ** 2).std() / (2 * sd.mask(sd == 0, 1))  # the delta method; 0 for a constant
     moments = {"truth": truth, "mean": mean, "bias": mean - truth, "sd": sd}
     return pd.DataFrame(moments | {"bias_error": sd / root, "sd_error": spread / root})
 
@@ -172,12 +182,14 @@ def simulation_study(
     >>> table["mean"].to_numpy().round(2)
     array([0.84])
     """
-    targets, n_rep = numbers(truth, "truth"), whole_number(n_rep, "n_rep", least=2)
+    targets = numbers(truth, "truth")
+    n_rep = whole_number(n_rep, "n_rep", least=2)
     if not (isinstance(estimators, Mapping) and estimators):
         raise ValueError("`estimators` must be a dict from names to functions, with at least one entry.")
-    task, tables = partial(one_study, simulate, estimators), {}
+    task = partial(one_study, simulate, estimators)
     check_workers(task, n_jobs)
     runs = replicate(task, n_rep, rng, n_jobs, "studies")
+    tables = {}
     for name in estimators:
         values, _ = survivors([run[name] for run in runs], f"replicates of {name!r}")
         if wrong := {len(value) for value in values} - {len(targets)}:
