@@ -18,6 +18,12 @@ files, notebooks, tests, tools = (
 )
 
 
+def course_list(name):
+    """A list from the course's module, which cannot be imported before its dependencies are installed."""
+    module = (here / "icnpmle" / "cli" / "_course.py").read_text(encoding="utf-8")
+    return ast.literal_eval(re.search(rf"^{name} = (\[.*?\])", module, re.MULTILINE | re.DOTALL)[1])
+
+
 class BuildWithCourse(build_py):
     """Put the notebooks and pages inside the built package, where `icnpmle course` looks for them."""
 
@@ -25,13 +31,14 @@ class BuildWithCourse(build_py):
         super().run()
         if self.editable_mode:  # the command then finds them in the checkout
             return
-        module = (here / "icnpmle" / "cli" / "_course.py").read_text(encoding="utf-8")
-        patterns = ast.literal_eval(re.search(r"^COURSE = (\[.*?\])", module, re.MULTILINE | re.DOTALL)[1])
+        patterns = course_list("COURSE")
+        leftovers = course_list("LEFTOVERS")
         target = Path(self.build_lib) / "icnpmle" / "_course_files"
         shutil.rmtree(target, ignore_errors=True)
         for path in (path for pattern in patterns for path in here.glob(pattern) if path.is_file()):
             place = path.relative_to(here)
-            if not any(part.startswith((".", "_")) for part in place.parts):
+            hidden = any(part.startswith((".", "_")) for part in place.parts)
+            if not hidden and place.as_posix() not in leftovers:
                 (target / place).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, target / place)
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, copy_project, run
 from numpy.testing import assert_allclose
 
 import icnpmle as ic
@@ -184,6 +184,30 @@ def test_course_keeps_a_student_s_work(command):
     assert status == 0 and "Copied 1 file " in out and "nbs/book/01_censoring.ipynb" in out
     assert edited.read_text() == "my work" and deleted.exists()
     assert command("course class/README.md")[0] == 1
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the project in which nbdev's commands have left their files."""
+    project = copy_project(tmp_path / "checkout")
+    for name in ("_quarto.yml", "nbdev.yml", "sidebar.yml"):
+        (project / "nbs" / name).write_text("left by nbdev")
+    return project
+
+
+def test_the_course_leaves_out_nbdev_s_files(checkout, tmp_path):
+    run(sys.executable, "-m", "icnpmle", "course", tmp_path / "class", cwd=checkout, PYTHONPATH=str(checkout))
+    assert (tmp_path / "class/nbs/index.ipynb").is_file()
+    assert not list(tmp_path.glob("class/nbs/*.yml"))
+
+
+def test_a_built_package_leaves_out_nbdev_s_files(checkout, tmp_path):
+    pytest.importorskip("setuptools")
+    (checkout / "pyproject.toml").unlink()  # it needs a newer setuptools than a test environment may have
+    run(sys.executable, "setup.py", "build_py", "--build-lib", tmp_path / "built", cwd=checkout)
+    notebooks = tmp_path / "built/icnpmle/_course_files/nbs"
+    assert (notebooks / "index.ipynb").is_file()
+    assert not list(notebooks.glob("*.yml"))
 
 
 def test_the_course_has_all_that_it_links_to():
