@@ -178,12 +178,12 @@ class Complaint:
     """What is wrong with some rows, before it is put into words."""
 
     problem: str
-    cure: str
+    remedy: str
     examples: dict[int, str]
     count: int
 
     def worded(self, places: Places) -> str:
-        return f"{self.problem} in {places.listed(self.examples, self.count)}. {self.cure}"
+        return f"{self.problem} in {places.listed(self.examples, self.count)}. {self.remedy}"
 
 
 def refuse(bad: Mask, problem: str, remedy: str, /, **show: Any) -> None:
