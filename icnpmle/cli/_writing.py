@@ -105,7 +105,7 @@ def interval_options(fit: Any, args: Namespace) -> dict[str, Any]:
     settings = limit_settings(args)
     if isinstance(fit, RegressionFit):
         return {"level": settings["level"]}
-    if isinstance(fit, CompetingRisksFit) and args.kind != "stacked":
+    if isinstance(fit, CompetingRisksFit) and args.kind in (None, "cif"):
         return {"ci": True, "level": settings["level"]}
     if isinstance(fit, NPMLEFit) and not fit._no_limits:
         return {"ci": True, **settings}

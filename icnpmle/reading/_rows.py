@@ -72,8 +72,8 @@ def times_of(columns: dict[str, Any], table: Table, asked: Asked) -> Rows:
         for role in (role for role in ("interval", "right", "left", "time") if role in table.columns):
             check_limits(table.columns[role], table.names[role], role, sentinels(asked.get("missing")))
         if "interval" in columns and (complaint := error._complaint):
-            remedy = f"{complaint.cure} The ends are those of column {table.names['interval']!r}."
-            error._complaint = replace(complaint, cure=remedy)
+            remedy = f"{complaint.remedy} The ends are those of column {table.names['interval']!r}."
+            error._complaint = replace(complaint, remedy=remedy)
         raise
 
 
