@@ -31,13 +31,14 @@ def test_the_working_set_has_the_first_best_of_each_stretch(seed, kinds):
 
 @pytest.mark.parametrize("two_sided", [False, True])
 @pytest.mark.parametrize("seed", range(20))
-def test_the_bounded_top_is_that_of_least_squares(seed, two_sided):
+def test_the_bounded_top_is_that_of_least_squares(seed, two_sided, monkeypatch):
     rng = np.random.default_rng(seed)
     root, wanted = rng.normal(size=(30, 12)), 5 * rng.normal(size=30)
     low = -rng.random(12) * (rng.random(12) < 0.7)
     high = low + 1 if two_sided else None
     oracle = lsq_linear(root, wanted, (low, high if two_sided else np.inf), "bvls").x
     H = root.T @ root
+    monkeypatch.setattr("icnpmle.numerics._quadratic.ROUGH_RELEASES", 10)
     for hessian in (DenseHessian(H), SparseHessian(H.dot, lambda free: np.copy, 1e-18)):
         assert_allclose(bounded_top(root.T @ wanted, low, high, hessian), oracle, atol=1e-7)
 

@@ -8,6 +8,7 @@ __all__ = ['ABSURD_GAIN', 'FLAT_SLOPE', 'STEP_ACCURACY', 'MOST_LIMIT_STEPS', 'CL
            'draw_confidence']
 
 # %% ../../nbs/engine/npmle/limits.ipynb #4b9e61a5
+import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -49,28 +50,30 @@ def step_to_line(point: NPMLEPoint, before: Mask, height: float, mu: float) -> t
     """The model's best move to `height` below `point`, and its multiplier, which has mu's sign."""
     hessian = point.hessian(accuracy=STEP_ACCURACY)
     g = point.gradient
+    counted = before.astype(float)
 
     def improve(free: Mask, d: Array, _: Array) -> Array:
         nonlocal mu
         d[free] = 0
-        slope = g - hessian.times(d) if d.any() else g
+        slope = g - hessian.times(d) if np.count_nonzero(d) else g
         spare = height + dot(g + slope, d) / 2
-        if free.any():
+        if np.count_nonzero(free):
             solve = hessian.solver(free)
-            force = before[free].astype(float)
+            force = counted[free]
             slope = slope[free]
             u = solve(slope) if np.abs(slope).max() > FLAT_SLOPE * abs(mu) else 0 * slope  # as at the fit
             z = solve(force)
             spare += dot(u, slope) / 2
-            if 0 < spare < ABSURD_GAIN and dot(z, force) > 0:
-                mu = np.sign(mu) * np.sqrt(2 * spare / dot(z, force))
+            variance = dot(z, force)  # of theta
+            if 0 < spare < ABSURD_GAIN and variance > 0:
+                mu = math.copysign(math.sqrt(2 * spare / variance), mu)
             d[free] = u - mu * z
         return d
 
     def slope_after(d: Array) -> Array:
-        return g - mu * before - hessian.times(d)  # with the latest mu, which `improve` changes
+        return g - mu * counted - hessian.times(d)  # with the latest mu, which `improve` changes
 
-    d, _ = exchange(improve, slope_after, g - mu * before, *point.bounds())
+    d, _ = exchange(improve, slope_after, g - mu * counted, *point.bounds())
     return d, float(mu)
 
 # %% ../../nbs/engine/npmle/limits.ipynb #458bcb1b

@@ -5,7 +5,7 @@ __all__ = ['LONGEST_GROWTH', 'LARGEST_EXPONENT', 'RIDGE', 'LEAST_DIAGONAL', 'NPM
            'jumps_matrix', 'jumps_hessian', 'known_survivors', 'free_problem', 'NPMLEModel']
 
 # %% ../../nbs/engine/npmle/model.ipynb #2081a570
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Self
 
@@ -112,8 +112,9 @@ class NPMLEPoint(Point):
 
     def shifted(self, c: Array) -> Self:
         """The same jumps, in the problem with other counts of known survivors."""
+        problem = NPMLEProblem(self.problem.alpha, self.problem.w, c, self.problem.unmerged)
         gradient = self.gradient + (self.problem.c - c)
-        return type(self)(replace(self.problem, c=c), self.jumps, gradient, self._q)
+        return type(self)(problem, self.jumps, gradient, self._q)
 
 
 def towards(point: NPMLEPoint, target: Array) -> NPMLEPoint:
