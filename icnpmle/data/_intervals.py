@@ -3,7 +3,7 @@
 # %% ../../nbs/engine/data/intervals.ipynb #627508cb
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import TYPE_CHECKING, Any
@@ -301,7 +301,7 @@ class IntervalData(Summarised):
         weights: Hashable | None = None,
         group: Hashable | None = None,
         interval: Hashable | None = None,
-        subject: Hashable | None = None,
+        subject: Hashable | list[Hashable] | None = None,
         time: Hashable | None = None,
         status: Hashable | None = None,
         event: Hashable | None = None,
@@ -319,6 +319,13 @@ class IntervalData(Summarised):
         unit: str | timedelta | np.timedelta64 | None = None,
         dayfirst: bool | None = None,
         exact_labels: bool = False,
+        censored: Hashable | None = None,
+        event_values: Any = None,
+        where: Mapping[Hashable, Any] | None = None,
+        new: Hashable | None = None,
+        remaining: Hashable | None = None,
+        wide: str | None = None,
+        entry_closed: bool | None = None,
     ) -> IntervalData:
         """Make `IntervalData` from a DataFrame, by the rules of `read_data`.
 
@@ -330,6 +337,8 @@ class IntervalData(Summarised):
             The name of the column for each role, or False for none. By default a usual name is looked for.
         detected, nondetect, positive, cumulative, total, cutoff, covariates : optional
             As for `read_data`. Covariates keep their types.
+        censored, event_values, where, new, remaining, wide, entry_closed : optional
+            As for `read_data`.
         closed, missing, decimal, origin, unit, dayfirst, exact_labels : optional
             As for `read_data`.
         """
