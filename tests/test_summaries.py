@@ -152,6 +152,15 @@ def test_competing_risks_are_not_quoted_at_their_last_step():
     assert "From 60 on, the incidence of cause 2 rests on a handful" in notes(fit)
 
 
+def test_an_incidence_that_doubles_on_the_last_eight_is_noted():
+    left, right = [1, 1, 2, 9, 10], [1, 1, inf, 9, inf]
+    fit = ic.fit_competing_risks(
+        ic.IntervalData(left, right, cause=[1, 2, 0, 2, 0], weights=[900, 150, 1942, 1, 7])
+    )
+    assert "From 9 on, the incidence of cause 2 rests on a handful at risk (8 under" in notes(fit)
+    assert "from 0.05 to 0.13" in notes(fit)
+
+
 def test_a_late_handful_is_noted():
     data = ic.IntervalData([1, 1, 2, 9], [1, 1, inf, 9], cause=[1, 2, 0, 2], weights=[109, 2, 88, 1])
     fit = ic.fit_competing_risks(data)

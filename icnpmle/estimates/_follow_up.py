@@ -170,24 +170,27 @@ def handful_notes(data: IntervalData, times: Array, jumps: Array, *, has_given: 
     return notes
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #e5bc880c
-NOTABLE_INCIDENCE = 0.05
+NOTABLE_INCIDENCE = 0.01
 
 
 def rare_cause_notes(data: IntervalData, times: Array, masses: Array, names: Labels) -> list[str]:
     """Notes on the causes that owe most of their incidence to a handful; each mass has a time and a name."""
     counts = most_observed_from(data, times)
     notes = []
-    for name in dict.fromkeys(names[counts <= LAST_FEW]):
+    for name in dict.fromkeys(names[counts < FEW]):
         own = names == name
-        late = own & (counts <= LAST_FEW)
-        before = masses[own & ~late].sum()
-        added = masses[late].sum()
-        disproportionate = OUT_OF_PROPORTION * counts[late].max() / data.weights.sum()
-        if added >= max(before, NOTABLE_INCIDENCE, disproportionate):
-            notes.append(
-                f"From {times[late].min():.10g} on, the incidence of {name} rests on a handful at risk, "
-                f"yet it rises from {before:.2g} to {before + added:.2g}. Do not rely on that part."
-            )
+        for handful in np.unique(counts[own & (counts < FEW)])[::-1]:
+            late = own & (counts <= handful)
+            before = masses[own & ~late].sum()
+            added = masses[late].sum()
+            disproportionate = OUT_OF_PROPORTION * handful / data.weights.sum()
+            if added >= max(before, NOTABLE_INCIDENCE, disproportionate):
+                notes.append(
+                    f"From {times[late].min():.10g} on, the incidence of {name} rests on a handful at risk "
+                    f"({handful:.3g} under observation), yet it rises from {before:.2g} to "
+                    f"{before + added:.2g}. Do not rely on that part."
+                )
+                break
     return notes
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #320fc0b8
