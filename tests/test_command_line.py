@@ -54,6 +54,13 @@ def test_several_causes_are_competing_risks(command):
     assert "pools 2 causes" in command("fit data.csv --estimator npmle --no-group")[1]
 
 
+@pytest.mark.parametrize("kind", ["cif", "stacked", "sf", "cdf", "cumhazard"])
+def test_competing_risks_are_drawn_in_every_kind(command, kind):
+    content = "l,r,cause\n0,1,a\n0,2,b\n1,3,a\n3,,\n"
+    status, _, err = command(f"fit data.csv --plot out.png --kind {kind}", content)
+    assert (status, err) == (0, "") and Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize(
     ("name", "options", "settings"),
     [
