@@ -16,6 +16,7 @@ import pyreadstat
 import pytest
 import rdata
 import xlwt
+from conftest import ROOT
 from numpy import inf
 from rdata.conversion.to_r import build_r_object
 
@@ -326,3 +327,68 @@ def test_polars_and_arrow(make):
 def test_a_lazy_table_is_refused():
     with pytest.raises(ic.DataError, match="collect"):
         ic.IntervalData.from_frame(pl.LazyFrame({"left": [1], "right": [2]}))
+
+
+@pytest.mark.parametrize("form", ["DTHCAUS", "DTYPE", "DTHFL.", "YYQUE", "MMYYF"])
+def test_a_user_s_sas_format_is_no_date(saved, form):
+    table = pd.DataFrame({"time": [1.0, 2], "why": [1.0, 0]})
+    path = saved("xpt", table, variable_format={"time": form, "why": form})
+    assert ends(ic.read_data(path, time="time", event="why")) == [(1, 1), (2, inf)]
+
+
+@pytest.mark.parametrize(
+    ("form", "unit"),
+    [("DTDATE9.", 86_400), ("DTMONYY7.", 86_400), ("YYMMDDN8.", 1), ("YYQRC", 1), ("WEEKDATX", 1)],
+)
+def test_sas_s_own_formats_are_dates(saved, form, unit):
+    path = saved("xpt", pd.DataFrame({"time": [21925.0 * unit], "x": [1]}), variable_format={"time": form})
+    assert ends(ic.read_data(path, event="x", **DAYS)) == [(10, 10)]
+
+
+WORKSPACE = ROOT / "tests" / "samples" / "workspace.RData"
+
+
+def test_a_table_among_functions_and_other_objects():
+    assert ends(ic.read_data(WORKSPACE)) == [(1, 2), (2, 4), (3, inf)]
+    with pytest.raises(ic.DataError, match="two columns of one name"):
+        ic.read_data(WORKSPACE, sheet="twice")
+
+
+def test_r_columns_that_are_matrices():
+    found = ic.read_data(WORKSPACE, covariates=["z", "named", "holes", "means"]).covariates
+    np.testing.assert_array_equal(found.T, [[-1, 0, 1], [-1, 0, 1], [1, np.nan, 2], [40, 50, 60]])
+    with pytest.raises(ic.DataError, match="'pair' is a list, or a matrix"):
+        ic.read_data(WORKSPACE, covariates=["pair"])
+
+
+def test_an_r_matrix_with_named_columns():
+    assert ends(ic.read_data(WORKSPACE, left="lo", right="hi")) == [(1, 3), (2, inf)]
+
+
+@pytest.mark.parametrize("form", ["[h]:mm", "[h]:mm:ss", "[hh]", "[mm]:ss"])
+def test_xls_durations_past_a_day(saved, form):
+    def durations(sheet):
+        for k, hours in enumerate([6, 30]):
+            sheet.write(1, k, hours / 24, xlwt.easyxf(num_format_str=form))
+
+    path = saved("xls", pd.DataFrame({"left": [0], "right": [0]}), change=durations)
+    assert ends(ic.read_data(path, unit="hours")) == [(6, 30)]
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\n"])
+def test_an_spss_portable_file(tmp_path, line_end):
+    pyreadstat.write_por(STUDY.rename(columns=str.upper), str(path := tmp_path / "a.por"))
+    content = path.read_bytes().replace(b"\r\n", line_end)
+    data = ic.read_data(io.BytesIO(content), covariates=["AGE"])
+    assert ends(data) == ENDS and list(data.group) == list("aab")
+    np.testing.assert_array_equal(data.covariates["AGE"], STUDY["age"])
+    with pytest.raises(ic.DataError, match="cut short"):
+        ic.read_data(io.BytesIO(content.rstrip(b"Z\r\n")[:-3]))
+    with pytest.raises(ic.DataError, match="encoding"):
+        ic.read_data(path, encoding="cp1250")
+
+
+def test_dates_in_a_portable_file(tmp_path):
+    table = pd.DataFrame({"LEFT": [date(2020, 1, 3)], "RIGHT": [date(2020, 1, 11)]})
+    pyreadstat.write_por(table, str(path := tmp_path / "a.por"))
+    assert ends(ic.read_data(path, **DAYS)) == [(2, 10)]

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from datetime import timedelta
-from functools import partial
+from functools import cache, partial
 from io import BytesIO, StringIO
 from itertools import islice
 from typing import Any, NamedTuple
@@ -106,9 +106,19 @@ def xlsx_sheets(data: bytes) -> Iterator[list[Sheet]]:
 @contextmanager
 def xls_sheets(data: bytes) -> Iterator[list[Sheet]]:
     """The sheets of an xls file, while it is open."""
+    from openpyxl.styles.numbers import is_timedelta_format
+
     xlrd = library("xlrd", "an old .xls workbook")
 
+    @cache
+    def is_duration(style: int) -> bool:
+        form = book.format_map.get(book.xf_list[style].format_key)
+        return form is not None and is_timedelta_format(form.format_str)
+
     def value(cell: Any) -> Any:
+        # xlrd takes [h]:mm for a date, and a bare [h] for a number.
+        if cell.ctype in (xlrd.XL_CELL_DATE, xlrd.XL_CELL_NUMBER) and is_duration(cell.xf_index):
+            return timedelta(cell.value)
         if cell.ctype == xlrd.XL_CELL_DATE:
             if cell.value < 1:  # a time with no day is a duration
                 return timedelta(cell.value)
