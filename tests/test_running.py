@@ -4,7 +4,7 @@ import io
 import sys
 
 import pytest
-from conftest import run
+from conftest import ROOT, run
 from joblib import parallel_config
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -70,3 +70,26 @@ assert threadpool_info() == before
 print(before[0]["num_threads"] if before else 0)
 """
     assert run(sys.executable, "-c", script, OPENBLAS_NUM_THREADS="2").strip().isdigit()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("widgets", [True, False])
+def test_a_kernel_has_a_bar_with_or_without_ipywidgets(widgets):
+    script = f"""
+import sys
+if not {widgets}:
+    sys.modules["ipywidgets"] = None
+import icnpmle as ic
+from icnpmle.base._running import Progress
+Progress.patience = 0
+fit = ic.fit_npmle(ic.simulate.visits(80, rng=1))
+"""
+    v4 = pytest.importorskip("nbformat.v4")
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(script)])
+    pytest.importorskip("nbclient").NotebookClient(
+        notebook, resources={"metadata": {"path": str(ROOT)}}
+    ).execute()
+    outputs = notebook.cells[0].outputs
+    text = "".join(output.get("text", "") for output in outputs)
+    assert any(output.output_type == "display_data" for output in outputs) == widgets
+    assert ("NPMLE" in text) != widgets and "Warning" not in text
