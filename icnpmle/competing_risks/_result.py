@@ -20,6 +20,7 @@ from ._limits import incidence_limits
 from ._masses import CellMasses, draw_cause, draw_stack, legend_names
 from ._unknowns import tally
 from ..data._display import as_text, axes_or_new, count_rows
+from ..data._intervals import IntervalData
 from icnpmle.estimates._drawing import (
     STEP_KINDS,
     axis_start,
@@ -47,7 +48,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['MOST_CAUSES_SHOWN', 'CompetingRisksFit', 'competing_facts', 'competing_notes']
+__all__ = ['MOST_CAUSES_SHOWN', 'NEARLY_ALL', 'AT_MOST_HALF', 'FEWEST_EXACT', 'BEYOND_CHANCE', 'CompetingRisksFit',
+           'unseen_onset_notes', 'competing_facts', 'competing_notes']
 
 # %% ../../nbs/engine/competing_risks/result.ipynb #765ed495
 MOST_CAUSES_SHOWN = 10
@@ -270,6 +272,42 @@ class CompetingRisksFit(Curve):
     def _notes(self) -> list[str]:
         return competing_notes(self)
 
+# %% ../../nbs/engine/competing_risks/result.ipynb #6b20582d
+NEARLY_ALL = 0.9  # of a cause's events are exact, if it is known to the day
+AT_MOST_HALF = 0.5  # of a cause's events are exact, if it is found at visits
+FEWEST_EXACT = 3  # events, from which a cause can be said to be known to the day
+BEYOND_CHANCE = 2.4  # standard errors: three exact events and three intervals just reach it
+
+
+def unseen_onset_notes(data: IntervalData) -> list[str]:
+    """A note if one cause is seen exactly, and another only at visits."""
+    if data.cause is None:
+        return []
+    events = np.isfinite(data.right) & ~pd.isna(data.cause) & (data.weights > 0)
+    codes, labels = pd.factorize(data.cause[events])
+    weights = data.weights[events]
+    totals = np.bincount(codes, weights)
+    exact = np.bincount(codes, weights * (data.left == data.right)[events])
+    dated = (exact >= NEARLY_ALL * totals) & (exact >= FEWEST_EXACT)
+    at_visits = exact <= AT_MOST_HALF * totals
+    if not (dated.any() and at_visits.any()):
+        return []
+    sizes = np.array([totals[dated].sum(), totals[at_visits].sum()])
+    shares = np.array([exact[dated].sum(), exact[at_visits].sum()]) / sizes
+    pooled = np.average(shares, weights=sizes)
+    if shares[0] - shares[1] < BEYOND_CHANCE * np.sqrt(pooled * (1 - pooled) * (1 / sizes).sum()):
+        return []
+    death, illness = (
+        " or ".join(named("cause", label) for label in labels[which][:MOST_CAUSES_SHOWN])
+        for which in (dated, at_visits)
+    )
+    return [
+        f"The times of {death} are exact, and those of {illness} are intervals. If {illness} is found "
+        f"only at visits, an onset between the last visit and {death} is unseen. Its curve is then the "
+        "incidence of diagnosed illness, which can be far too low for all onsets. To count those takes an "
+        "illness-death model."
+    ]
+
 # %% ../../nbs/engine/competing_risks/result.ipynb #b16d0e7f
 def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
     """The lines of the summary."""
@@ -309,6 +347,7 @@ def competing_notes(fit: CompetingRisksFit) -> list[str]:
     names = np.array([named("cause", label) for label in fit.causes], object)[support.cause[seen]]
     notes = [fit._trouble] if fit._trouble else handful_notes(fit.data, times, jumps, has_given=True)
     notes = notes or rare_cause_notes(fit.data, support.right[seen], support.mass[seen], names)
+    notes = notes + unseen_onset_notes(fit.data)
     if unknown := support.mass[seen & support.shared].sum():
         notes.append(
             f"A probability of {unknown:.2g} lies where no known event does, so the data do not "

@@ -22,6 +22,7 @@ from ..estimates._drawing import AXIS_LABELS, axis_start, check_kind, finish_tim
 from ..estimates._fit import Curve, elementwise
 from ..estimates._follow_up import followed, mean_text, median_text, time_floor
 from ._cure import short_follow_up
+from ._mean_check import far_mean_note
 from ._misfit import FitCheck, check_of, misfit_of
 from ._scale import axis_grid, from_scale, refuse_no_log, to_scale
 
@@ -163,6 +164,10 @@ class SmoothFit(Curve):
     def _misfit(self) -> tuple[float, str] | None:
         return misfit_of(self)
 
+    @cached_property
+    def _far_mean(self) -> str | None:
+        return far_mean_note(self)
+
     def check(self, t: ArrayLike | None = None) -> FitCheck:
         """Compare the survival curve with the NPMLE and its chi-square 95% limits.
 
@@ -196,6 +201,8 @@ class SmoothFit(Curve):
         notes = []
         if self._misfit:
             notes.append(self._misfit[1])
+        if self._far_mean:
+            notes.append(self._far_mean)
         if message := short_follow_up(self):
             notes.append(message)
         return notes
