@@ -211,8 +211,9 @@ def test_strata_by_name_by_names_and_by_labels(data):
 
 def test_a_wild_value_is_not_separation(data):
     z3 = data.covariates.z3.mask(np.arange(240) == np.isinf(data.right).argmax(), -1e5)
-    fit, rest = ic.fit_regression(changed(data, z3=z3), "z3"), data._with(np.flatnonzero(z3 > -1e5))
-    tame = ic.fit_regression(rest, "z3")
+    with pytest.warns(ic.DataWarning, match="`z3` has 1 far value"):
+        fit = ic.fit_regression(changed(data, z3=z3), "z3")
+    tame = ic.fit_regression(data._with(np.flatnonzero(z3 > -1e5)), "z3")
     assert fit.coef.item() == approx(tame.coef.item(), 1e-5) and fit.se.item() == approx(tame.se.item(), 1e-3)
 
 

@@ -122,3 +122,35 @@ def test_names_and_cells_of_a_file_are_never_run(command, table):
 def test_mistakes(command, table, line, status, message):
     found, _, err = command(table, *line.split())
     assert found == status and message in err and err.count("\n") == 1
+
+
+def test_case_is_ignored_in_names(command, table):
+    typed = ["--formula", "TREATMENT + log(Dose) + `Z2`", "--strata", "SITE", "--cluster", "Family"]
+    exact = ["--formula", "treatment + log(dose) + `z2`", "--strata", "site", "--cluster", "family"]
+    assert command(table, *typed) == command(table, *exact) and command(table, *typed)[0] == 0
+    assert command(table, "--group", "treatment", "--strata", "SITE")[0] == 0
+
+
+def test_names_that_differ_only_in_case_stay_apart(command, table):
+    status, out, _ = command(table.assign(Z2=table.z3), "--formula", "Z2 + z2")
+    assert status == 0 and "\nZ2 " in out and "\nz2 " in out
+
+
+def test_awkward_names_and_truth_values(command, table):
+    odd = table.rename(columns={"z2": "class", "dose": "dose (µg)", "z3": "1", "site": "Crohn's"})
+    formula = "I(`class`) + log(`Dose (µg)`) + `1` + I(z1 & `Crohn's`)"
+    status, _, err = command(odd, "--formula", formula, "--table", "out.csv")
+    data = ic.IntervalData(table.left, table.right, covariates=table)
+    expected = ic.fit_regression(data, "z2 + log(dose) + z3 + z1:site").coef
+    assert (status, err) == (0, "") and pd.read_csv("out.csv")["coef"].to_numpy() == approx(
+        expected.to_numpy()
+    )
+
+
+@pytest.mark.parametrize(
+    "line", ["--formula dose", "--formula z1 --strata dose", "--formula z1 --cluster dose"]
+)
+def test_a_missing_covariate_is_located_by_its_line(command, table, line):
+    table = table.assign(weights=[0] + [1] * 149, dose=table.dose.mask(table.index == 5))
+    status, _, err = command(table, *line.split())
+    assert status == 1 and "`dose` is missing in line 7." in err

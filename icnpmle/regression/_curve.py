@@ -3,8 +3,9 @@
 # %% ../../nbs/engine/regression/curve.ipynb #12147c78
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -19,16 +20,17 @@ from icnpmle.estimates._drawing import (
     finish_time_axis,
     finished,
 )
-from ..estimates._steps import Staircase, StepCurve, step_facts
+from ..estimates._steps import QUANTILE_SLACK, Staircase, StepCurve, step_facts
 from ..numerics._turnbull_intervals import TurnbullIntervals
 from ._likelihood import subject_hazard
 from ._problem import RegressionPoint
+from ..stored import _plain_fields, _rebuilt, _reduced, _state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['RegressionBaseline', 'log_staircase', 'RegressionCurve', 'legend_text']
+__all__ = ['RegressionBaseline', 'log_staircase', 'SharedBaseline', 'ScoredStairs', 'RegressionCurve', 'legend_text']
 
 # %% ../../nbs/engine/regression/curve.ipynb #671c3006
 @dataclass(frozen=True)
@@ -67,6 +69,64 @@ def log_staircase(point: RegressionPoint, found: TurnbullIntervals, offset: int)
     keep = (logs > -np.inf) | unpassed
     return Staircase(found.left[keep], found.right[keep], found.left_closed[keep], logs[keep], unpassed[keep])
 
+# %% ../../nbs/engine/regression/curve.ipynb #96ec79f1
+@dataclass(frozen=True)
+class SharedBaseline:
+    """What the predicted curves of one stratum have in common."""
+
+    baseline: RegressionBaseline
+    model: str
+    given: float | None
+
+    @cached_property
+    def theta(self) -> Array:
+        """Theta after 0, 1, 2, ... intervals."""
+        return np.append(-np.inf, self.baseline.theta)
+
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """The first interval that counts, and the first from there on whose jump is infinite."""
+        logs = self.baseline.logs
+        first = 0 if self.given is None else int(np.searchsorted(logs.right, self.given, side="right"))
+        return first, first + int(np.append(logs.jumps[first:] == np.inf, True).argmax())
+
+    def stairs(self, score: float) -> Staircase:
+        stairs = self.baseline.stairs(score, self.model)
+        return stairs if self.given is None else stairs.after(self.given)
+
+    def cumhazard(self, score: float, t: Array) -> Array:
+        first, fatal = self.span
+        passed = np.searchsorted(self.baseline.logs.right, t, side="right").clip(first)
+        Lambda = subject_hazard(self.theta[np.append(first, passed)] + score, self.model)[0]
+        return np.where(passed > fatal, np.inf, Lambda[1:] - Lambda[0])
+
+    def ppf(self, score: float, q: Array) -> Array:
+        first, fatal = self.span
+        right = self.baseline.logs.right
+        before = subject_hazard(self.theta[[first]] + score, self.model)[0]
+        with np.errstate(divide="ignore"):
+            Lambda = before - np.log1p(-q * (1 - QUANTILE_SLACK))
+            xi = np.log(Lambda) if self.model == "hazards" else Lambda + np.log(-np.expm1(-Lambda))
+        reached = np.minimum(np.searchsorted(self.theta, xi - score) - 1, fatal)
+        # At the ends of the curve, and where rounding has swallowed q, the staircase's own rules decide.
+        if ((q == 1) | (Lambda * (1 - QUANTILE_SLACK) <= before) | (reached >= len(right))).any():
+            return self.stairs(score).ppf(q)
+        return right[reached]
+
+
+@dataclass(frozen=True)
+class ScoredStairs:
+    """One subject's staircase, which is not kept."""
+
+    shared: SharedBaseline
+    score: float
+
+    def cumhazard(self, t: Array) -> Array:
+        return self.shared.cumhazard(self.score, t)
+
+    def ppf(self, q: Array) -> Array:
+        return self.shared.ppf(self.score, q)
+
 # %% ../../nbs/engine/regression/curve.ipynb #51981356
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class RegressionCurve(StepCurve):
@@ -87,10 +147,29 @@ class RegressionCurve(StepCurve):
     """
 
     covariates: dict[str, Any]
-    _stairs: Staircase
+    _steps: Staircase | ScoredStairs = field(metadata={"stored": False})  # it is stored as `stairs`
     _condition: float
     _title = "Curve predicted by a regression"
     _pools = ("cause",)
+
+    @property
+    def _stairs(self) -> Staircase:
+        steps = self._steps
+        return steps if isinstance(steps, Staircase) else steps.shared.stairs(steps.score)
+
+    def _cumhazard(self, t: Array) -> Array:
+        return self._steps.cumhazard(t)
+
+    def _ppf(self, q: Array) -> Array:
+        return self._steps.ppf(q)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reduced(self, _state(self) | _plain_fields({"stairs": self._stairs}))
+
+    @classmethod
+    def _from_state(cls, state: dict[str, Any]) -> Self:
+        curve: Self = _rebuilt(state | {"steps": _rebuilt(state["stairs"], Staircase)}, cls)
+        return curve
 
     def _facts(self) -> dict[str, str]:
         values = [f"{name} = {shown(value)}" for name, value in self.covariates.items()]

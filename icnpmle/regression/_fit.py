@@ -3,13 +3,22 @@
 # %% ../../nbs/engine/regression/fit.ipynb #cd373503
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base._checks import positive_number, whole_number
-from ..base._errors import Caught, ConvergenceWarning, DataError, IdentifiabilityWarning, shown, warn
+from icnpmle.base._errors import (
+    Caught,
+    ConvergenceWarning,
+    DataError,
+    DataWarning,
+    IdentifiabilityWarning,
+    shown,
+    warn,
+)
 from ..base._running import running
 from ..base._types import Array
 from ..data._intervals import IntervalData
@@ -21,6 +30,8 @@ from icnpmle.regression._design import (
     RegressionDesign,
     as_names,
     coded_rows,
+    far_rows,
+    far_values,
     known_columns,
     warn_of_stray_text,
 )
@@ -29,7 +40,8 @@ from ._result import RegressionFit, stratum_text
 from ._setting import RegressionSetting
 
 # %% auto #0
-__all__ = ['MANY_STRATA', 'SMALL_STRATUM', 'collapse_of', 'cautions', 'estimated', 'refit_regression', 'fit_regression']
+__all__ = ['MANY_STRATA', 'SMALL_STRATUM', 'collapse_of', 'misread_covariates', 'cautions', 'estimated', 'refit_regression',
+           'fit_regression']
 
 # %% ../../nbs/engine/regression/fit.ipynb #b1c7fcf7
 MANY_STRATA = 10
@@ -54,6 +66,25 @@ def collapse_of(baseline: RegressionBaseline, model: str) -> str:
         effect = f"The hazard ratios do not suffer, but predicted curves {fate}."
         remedy = f"Use predict(..., given={given})."
     return f"Nobody at risk is known to have survived {stretch}, yet others enter later. {effect} {remedy}"
+
+
+def misread_covariates(design: RegressionDesign) -> list[str]:
+    """What to say of far values, and of a covariate whose name was taken for the intercept."""
+    messages = []
+    for name, column in design.table.select_dtypes("number").items():
+        far = far_values(column.to_numpy(float))
+        if far.any() and far_rows(design.first_matrix)[far].any():  # a logarithm may have brought it near
+            count = np.count_nonzero(far)
+            messages.append(
+                f"The covariate `{name}` has {count:,} far value{'' if count == 1 else 's'}, such as "
+                f"{shown(column[far].iloc[0])}; the others are from {column[~far].min():.4g} to "
+                f"{column[~far].max():.4g}. One such row can decide the coefficient. If the value marks a "
+                "missing one, leave its rows out."
+            )
+    has_bare_one = re.search(r"(^|[+~])\s*1\s*(\+|$)", design.formula)
+    if has_bare_one and "1" in design.aliases.columns and "1" not in design.used:
+        messages.append("A bare 1 in a formula is the baseline. For the covariate of that name, write `1`.")
+    return messages
 
 
 def cautions(fit: RegressionFit) -> Caught:
@@ -178,6 +209,8 @@ def fit_regression(
     -----
     ConvergenceWarning
         If the stop rule was not met.
+    DataWarning
+        Of a covariate with a far value, such as 999999, or with a stray word among numbers.
     IdentifiabilityWarning
         Of separation, of a collapse under delayed entry, of tiny strata and of too few clusters.
 
@@ -196,4 +229,8 @@ def fit_regression(
     settings |= {"_tol": tol, "_max_iter": whole_number(max_iter, "max_iter")}
     design = RegressionDesign(formula, data, strata + cluster)
     warn_of_stray_text(design.table.drop(columns=list(design.wrapped)))
-    return estimated(data, design.first_matrix, design.names, _built_design=design, **settings)
+    doubts = misread_covariates(design)
+    for message in doubts:
+        warn(message, DataWarning)
+    fit = estimated(data, design.first_matrix, design.names, _built_design=design, **settings)
+    return replace(fit, _cautions=(*doubts, *fit._cautions))

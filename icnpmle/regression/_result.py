@@ -13,25 +13,35 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ..base._checks import is_number
-from ..base._errors import DataError, Places, located, shown
+from ..base._errors import DataError, shown
 from ..base._running import running
 from ..base._types import Array
 from ..data._columns import as_table
 from ..data._display import COLORS, Summary, as_text, axes_or_new
 from ..estimates._fit import Fit, checked_level
 from ._check import RegressionCheck, group_curves, grouped
-from ._curve import RegressionBaseline, RegressionCurve
-from ._design import RegressionDesign, as_names, coded_rows, known_columns, tidy_table
+from ._curve import RegressionBaseline, RegressionCurve, ScoredStairs, SharedBaseline
+from icnpmle.regression._design import (
+    RegressionDesign,
+    among_rows,
+    as_names,
+    coded_rows,
+    known_columns,
+    tidy_table,
+)
+from ._newton import MOST_ROWS_FOR_MORE_STARTS, other_starts
 from ._setting import RegressionSetting, likelihood_ratio, term_table, wald
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['LARGEST_SCORE', 'RATIO_RANGE', 'RegressionFit', 'subjects_table', 'stratum_text', 'predicted_curve', 'draw_forest']
+__all__ = ['LARGEST_SCORE', 'QUICK_WORK', 'WORK_PER_STEP', 'WORK_PER_ROW', 'PRODUCTS_PER_UNIT', 'RATIO_RANGE', 'RegressionFit',
+           'subjects_table', 'stratum_text', 'shared_baseline', 'predicted_curve', 'work_of_tests', 'draw_forest']
 
 # %% ../../nbs/engine/regression/result.ipynb #25f440eb
 LARGEST_SCORE = 700  # whose exponential is finite
+QUICK_WORK = 2e7  # in the units of `work_of_tests`; under a second
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -115,16 +125,33 @@ class RegressionFit(Fit):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Describe the fit, with the tables of `to_frame` and `term_tests`."""
+        return self._report(level, with_tests=True)
+
+    def _report(self, level: float, *, with_tests: bool) -> Summary:
         ratios = "Hazard ratios" if self.model == "hazards" else "Odds ratios"
         tables = {
             f"{ratios} with {100 * level:g}% limits (above 1 means earlier events)": self.to_frame(level)
         }
-        if self.converged:
+        if self.converged and with_tests:
             tables["Wald tests" if self.cluster else "Likelihood ratio tests"] = self._tests
         parts = [
             Summary.of_table(title, table.rename_axis(None)) for title, table in tables.items() if len(table)
         ]
+        if not with_tests:
+            remedy = {"to make them": "call term_tests() or summary()", "why": "each takes another fit"}
+            parts.append(Summary.of("Likelihood ratio tests are left out", remedy))
         return Summary.joined([super().summary(), *parts])
+
+    def _at_a_glance(self) -> Summary:
+        """The summary, without tests that would keep the reader waiting."""
+        takes_fits = self.converged and not self.cluster
+        return self._report(0.95, with_tests=not takes_fits or work_of_tests(self) <= QUICK_WORK)
+
+    def __repr__(self) -> str:
+        return str(self._at_a_glance())
+
+    def _repr_html_(self) -> str:
+        return self._at_a_glance()._repr_html_()
 
     def predict(self, covariates: Any, *, given: float | None = None) -> Any:
         """The survival curve of a subject.
@@ -146,7 +173,12 @@ class RegressionFit(Fit):
         X = self._design.matrix(table)
         used = list(dict.fromkeys([*self._design.used, *self.strata]))
         subjects = table[used].to_dict("records") if used else [{}] * len(X)
-        curves = [predicted_curve(self, x, values, given) for x, values in zip(X, subjects, strict=True)]
+        labels = [tuple(values[name] for name in self.strata) for values in subjects]
+        shared = {label: shared_baseline(self, label, given) for label in dict.fromkeys(labels)}
+        curves = [
+            predicted_curve(self, x, values, shared[label])
+            for x, values, label in zip(X, subjects, labels, strict=True)
+        ]
         return curves[0] if len(curves) == 1 else curves
 
     def plot(self, ax: Axes | None = None, *, level: float = 0.95, **style: Any) -> Axes:
@@ -181,7 +213,7 @@ class RegressionFit(Fit):
             data, names = as_names(self.data, design.used[0] if by is None else by, "by")
             if len(names) != 1:
                 raise ValueError(f"`by` must be one covariate, not {by!r}.")
-            with located(Places().only(rows)):
+            with among_rows(rows):
                 table = tidy_table(known_columns(data).iloc[rows], list(names))
                 codes, labels = grouped(table[names[0]], names[0])
         groups = {}
@@ -229,25 +261,46 @@ def stratum_text(strata: tuple[str, ...], label: tuple[Hashable, ...]) -> str:
     return ", ".join(f"`{name}` = {shown(value)}" for name, value in zip(strata, label, strict=True))
 
 
-def predicted_curve(
-    fit: RegressionFit, x: Array, values: dict[Hashable, Any], given: float | None
-) -> RegressionCurve:
-    """The curve of the subject who has these `values`, and the row `x` of the design matrix."""
-    label = tuple(values[name] for name in fit.strata)
+def shared_baseline(fit: RegressionFit, label: tuple[Hashable, ...], given: float | None) -> SharedBaseline:
+    """What the curves of the stratum with this `label` have in common."""
     if label not in fit._baselines:
         raise DataError(f"The fit has not seen the stratum with {stratum_text(fit.strata, label)}.")
     baseline = fit._baselines[label]
-    stairs = baseline.stairs(float((x - baseline.centre) @ fit._coef), fit.model)
-    start = baseline.first_entry
-    if given is not None:
-        if not (is_number(given) and given < stairs.right[-1]):
-            last = shown(stairs.right[-1])
-            raise ValueError(f"`given` must be a time before {last}, where the curve ends; not {given!r}.")
-        stairs = stairs.after(given)
-        start = max(start, float(given))
+    last = baseline.logs.right[-1]
+    if given is not None and not (is_number(given) and given < last):
+        raise ValueError(f"`given` must be a time before {shown(last)}, where the curve ends; not {given!r}.")
+    return SharedBaseline(baseline, fit.model, given)
+
+
+def predicted_curve(
+    fit: RegressionFit, x: Array, values: dict[Hashable, Any], shared: SharedBaseline
+) -> RegressionCurve:
+    """The curve of the subject who has these `values`, and the row `x` of the design matrix."""
+    steps = ScoredStairs(shared, float((x - shared.baseline.centre) @ fit._coef))
+    start = shared.baseline.first_entry
+    if shared.given is not None:
+        start = max(start, float(shared.given))
     common = {name: getattr(fit, name) for name in ("data", "loglik", "converged", "n_iter", "_history")}
     covariates = {str(name): value for name, value in values.items()}
-    return RegressionCurve(covariates=covariates, _stairs=stairs, _condition=start, **common)
+    return RegressionCurve(covariates=covariates, _steps=steps, _condition=start, **common)
+
+# %% ../../nbs/engine/regression/result.ipynb #62920324
+WORK_PER_STEP = 50_000  # whatever the size of the study
+WORK_PER_ROW = 5  # beside its columns
+PRODUCTS_PER_UNIT = 50  # a product of matrices does this many in the time of one elementwise operation
+
+
+def work_of_tests(fit: RegressionFit) -> float:
+    """About how many passes over one cell of the design matrix the likelihood ratio tests take."""
+    rows = np.count_nonzero(fit.data.weights)
+    columns = len(fit._names)
+    step = WORK_PER_STEP + rows * (WORK_PER_ROW + columns + columns**2 / PRODUCTS_PER_UNIT)
+    one_fit = fit.n_iter * step
+    if fit.data.entry is not None and rows <= MOST_ROWS_FOR_MORE_STARTS and columns > 1:
+        one_fit *= 1 + len(other_starts(fit._coef))
+    if columns and one_fit > QUICK_WORK:  # so there is no need to rebuild the design, and count its terms
+        return float(one_fit)
+    return float(one_fit * len(fit._design.terms))
 
 # %% ../../nbs/engine/regression/result.ipynb #2139d653
 RATIO_RANGE = (1e-12, 1e12)  # the most that the axis shows
