@@ -173,6 +173,12 @@ def test_a_far_row_that_decides_the_coefficient_is_named(far):
     assert fit.converged and np.isfinite(fit.se).all() and abs(fit.coef["x"]) < 1e-4
 
 
+def test_a_far_value_that_the_formula_allows_for_draws_no_warning():
+    fit = ic.fit_regression(study(x=np.where(ARM == "a", 999999, X)), "x + I(x == 999999)")
+    expected = ic.fit_regression(study(x=np.where(ARM == "a", 0, X), gone=ARM == "a"), "x + gone")
+    assert fit.to_frame().loc["x"].to_numpy() == approx(expected.to_frame().loc["x"].to_numpy(), rel=1e-4)
+
+
 def test_a_value_too_far_to_fit_is_refused():
     with pytest.warns(ic.DataWarning), pytest.raises(ic.DataError, match="value 1000000000000, too far"):
         ic.fit_regression(inspected(1e12, happened=True), "x")

@@ -279,7 +279,8 @@ class RegressionDesign:
         """formulaic's matrix for a formula, or for a specification that it has made."""
         # Whole numbers become floats, unless they are levels, so that I(x**5) cannot overflow.
         whole = [name for name in table if table[name].dtype.kind in "bi" and name not in self.wrapped]
-        columns = dict(table.astype(dict.fromkeys(whole, float)).items())
+        # Given the type `float` and not a dtype, pandas would set a warning filter, which threads share.
+        columns = dict(table.astype(dict.fromkeys(whole, np.dtype(float))).items())
         hidden = {word: columns[name] for (name, _), word in self.aliases.words.items() if name in columns}
         # Q('name') needs the name itself. Without it, no column called `log` can hide the function.
         by_name = any("Q(" in code for code in self.uses)
@@ -352,7 +353,7 @@ class RegressionDesign:
         table = tidy_table(covariates, self.used)
         for name in self.used:
             old = self.table[name]
-            new = table[name].astype(object).to_numpy()
+            new = table[name].to_numpy(object)
             if name in self.wrapped or old.dtype == "category":
                 levels = pd.Categorical(old).categories
                 listed = ", ".join(map(shown, levels[:MOST_LEVELS_SHOWN]))

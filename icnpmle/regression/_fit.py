@@ -73,7 +73,10 @@ def misread_covariates(design: RegressionDesign) -> list[str]:
     messages = []
     for name, column in design.table.select_dtypes("number").items():
         far = far_values(column.to_numpy(float))
-        if far.any() and far_rows(design.first_matrix)[far].any():  # a logarithm may have brought it near
+        # The formula may allow for the value by naming it, or bring it near with a logarithm.
+        if not far.any() or shown(column[far].iloc[0]) in design.formula:
+            continue
+        if far_rows(design.first_matrix)[far].any():
             count = np.count_nonzero(far)
             messages.append(
                 f"The covariate `{name}` has {count:,} far value{'' if count == 1 else 's'}, such as "
