@@ -332,7 +332,7 @@ class RegressionDesign:
         both = pd.concat([self.table, table], ignore_index=True)
         kinds: Index = np.zeros(len(both), np.intp)
         if self.used:
-            kinds = both.groupby(self.used, observed=True).ngroup().to_numpy()
+            kinds = np.asarray(both.groupby(self.used, observed=True).ngroup(), dtype=np.intp)
         old, new = np.split(kinds, [len(self.table)])
         row_of = np.full(kinds.max() + 1, -1)
         row_of[old] = np.arange(len(old))
