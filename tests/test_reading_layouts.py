@@ -268,20 +268,19 @@ def test_refused_with_the_cause(text, options, message):
 
 
 @pytest.mark.parametrize("days", [[1, 2, 3], ["day 1", "day 2", "day 3"]])
-def test_a_wide_table_is_told_how_to_become_long(load, days):
+def test_a_wide_table_is_told_how_to_be_read(load, days):
     table = pd.DataFrame([["A", 1, 0, 2, 5], ["A", 2, 1, 1, 4]], columns=["Stage", "Dish", *days])
     for options in ({}, {"time": "Time", "cumulative": "n", "total": 9}):
         with pytest.raises(ic.DataError, match="wide table") as caught:
             load(table, **options)
-    scope = {"table": table}
-    exec(re.search(r"(long = .*)\. Running", str(caught.value))[1], scope)
-    data = ic.IntervalData.from_frame(scope["long"], time="time", cumulative="value", subject="Dish", total=9)
+    assert "wide='cumulative'" in str(caught.value)
+    data = load(table, wide="cumulative", total=9)
     assert ic.fit_npmle(data).cdf([1, 2, 3]) == approx(np.array([1, 3, 9]) / 18)
 
 
 @pytest.mark.parametrize("sep", ";\t ")
 def test_a_wide_table_with_other_separators(sep):
-    with pytest.raises(ic.DataError, match=r"melt\(id_vars=\['Stage', 'Dish'\]"):
+    with pytest.raises(ic.DataError, match=r"holds times \(1 to 3\)"):
         read("Stage,Dish,1,2,3\nA,1,0,2,5\n".replace(",", sep))
 
 

@@ -2,18 +2,20 @@
 
 # %% auto #0
 __all__ = ['COLUMNS', 'FORMAT', 'READING', 'ESTIMATORS', 'SETTINGS', 'REGRESSION', 'OUTPUT', 'COMPARING', 'PLOT',
-           'ARGUMENT_NAMES', 'FIT_FUNCTION', 'ADVICE', 'UsageError', 'Parser', 'number', 'level', 'bandwidth', 'header',
-           'separator', 'flag', 'given_options', 'limit_settings', 'parser', 'argument_as_option', 'advice_as_options',
-           'as_options']
+           'ARGUMENT_NAMES', 'FIT_FUNCTION', 'LISTED_VALUES', 'ADVICE', 'UsageError', 'Parser', 'Names', 'Where',
+           'number', 'level', 'bandwidth', 'header', 'separator', 'flag', 'given_options', 'limit_settings', 'parser',
+           'argument_as_option', 'advice_as_options', 'as_options']
 
 # %% ../../nbs/engine/cli/options.ipynb #c818892d
 import math
 import re
-from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from argparse import SUPPRESS, Action, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
+
+from ..reading._wide import WIDE
 
 # %% ../../nbs/engine/cli/options.ipynb #11663977
 class UsageError(ValueError):
@@ -30,6 +32,33 @@ class Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message}. See {self.prog} --help.")
+
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        found = super().parse_args(args, namespace)
+        if found.command == "fit" and found.file is None:
+            if len(found.subject or ()) < 2:
+                raise UsageError("the following arguments are required: FILE. See icnpmle fit --help.")
+            found.file = found.subject.pop()  # --subject takes every word after it
+        return found
+
+
+class Names(Action):
+    """Gathers the names of columns, also after the option's --no- twin."""
+
+    def __call__(self, parser: Any, args: Namespace, values: Any, option: Any = None) -> None:
+        setattr(args, self.dest, [*(getattr(args, self.dest) or ()), *values])
+
+
+class Where(Action):
+    """Gathers words like COLUMN=VALUE into the values for each column."""
+
+    def __call__(self, parser: Any, args: Namespace, values: Any, option: Any = None) -> None:
+        args.where = args.where or {}
+        for word in values:
+            column, equals, value = word.partition("=")
+            if not (column and equals):
+                parser.error(f"argument --where: {word!r} is not like COLUMN=VALUE")
+            args.where.setdefault(column, []).append(value)
 
 
 def number(text: str) -> float:
@@ -66,15 +95,18 @@ COLUMNS = {
     "left": "the last time without the event",
     "right": "the first time with the event",
     "interval": "both ends, such as (3, 5] or >12",
-    "time": "a time or a measured value, with one of the next six",
+    "time": "a time or a measured value, with a flag or a count; with only --cutoff, exact",
     "status": "1 if the event had happened by that time",
     "event": "1 if the event happened at that time",
+    "censored": "0 for an event, and 1 or any positive code for a censored row",
     "detected": "1 if the value was measured, 0 if it is the detection limit",
     "nondetect": "1 if the value is the detection limit, 0 if it was measured",
     "positive": "how many of a new sample had had the event by that time",
     "cumulative": "the running total of events in a dish or batch",
+    "new": "the events in a dish or batch since its last check",
+    "remaining": "how many of a dish or batch are still without the event",
     "total": "how many the sample, dish or batch has: a column or a number",
-    "subject": "who was seen, in a table of visits; the dish or batch, for running totals",
+    "subject": "who was seen, in a table of visits; the dish or batch, for its counts; one column or several",
     "entry": "the time of delayed entry",
     "cutoff": "the time of right truncation",
     "cause": "the kind of event",
@@ -82,6 +114,19 @@ COLUMNS = {
     "group": "fit each group alone",
 }
 FORMAT: dict[str, dict[str, Any]] = {
+    "where": {"nargs": "+", "action": Where, "metavar": "COLUMN=VALUE", "help": "read only these rows"},
+    "event_values": {
+        "nargs": "+",
+        "action": "extend",
+        "metavar": "VALUE",
+        "help": "the flag's values for an event",
+    },
+    "wide": {"choices": WIDE, "help": "there is a column for each time, with this kind of count"},
+    "entry_closed": {
+        "action": "store_const",
+        "const": True,
+        "help": "an event at entry would have been seen",
+    },
     "covariates": {
         "nargs": "+",
         "action": "extend",
@@ -198,13 +243,15 @@ def parser() -> ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="{fit,course}")
     about = "fit a curve to a text file, a workbook, or a file of Stata, SAS, SPSS, R or Parquet"
     fit = commands.add_parser("fit", help=about, description=about, usage="icnpmle fit FILE [options]")
-    fit.add_argument("file", metavar="FILE", help="the data, or - for standard input")
+    # `Parser.parse_args` requires the file, after a look for it among the subjects.
+    fit.add_argument("file", metavar="FILE", help="the data, or - for standard input").required = False
     fit.add_argument("--estimator", choices=ESTIMATORS, help="default: npmle, or competing-risks for causes")
     columns = fit.add_argument_group(
         "columns", "Found by their usual names. --no-group and the like use none."
     )
     for name, meaning in COLUMNS.items():
-        columns.add_argument(f"--{name}", metavar="NAME", help=meaning)
+        several: dict[str, Any] = {"nargs": "+", "action": Names} if name == "subject" else {}
+        columns.add_argument(f"--{name}", metavar="NAME", help=meaning, **several)
         columns.add_argument(f"--no-{name}", dest=name, action="store_const", const=False, help=SUPPRESS)
     sections = {
         "output": OUTPUT,
@@ -227,6 +274,7 @@ def parser() -> ArgumentParser:
 # %% ../../nbs/engine/cli/options.ipynb #a1815a23
 ARGUMENT_NAMES = "|".join([*READING, *SETTINGS, *PLOT, "critical"])
 FIT_FUNCTION = rf"\bfit_({'|'.join(ESTIMATORS).replace('-', '_')})\b"
+LISTED_VALUES = r"\b(subject=|event_values=)\[('.*?')\]"
 # Summaries are wrapped, so in these patterns any space may be a line break.
 ADVICE = rf"(\b([Pp]ass|[Uu]se|[Tt]ry)\s\w+=|{FIT_FUNCTION}|See\scheck).*"
 
@@ -244,6 +292,7 @@ def argument_as_option(found: re.Match[str]) -> str:
 def advice_as_options(found: re.Match[str]) -> str:
     """A match of ADVICE, as it should read at a prompt."""
     text = re.sub(r"\b(scale|critical|method)=['\"](\w+)['\"]", r"\1=\2", found[0])
+    text = re.sub(LISTED_VALUES, lambda values: values[1] + values[2].replace("', '", "' '"), text)
     text = re.sub(rf"\b({ARGUMENT_NAMES})=(False|True|\[\]|(?=[^\s,.;]))?", argument_as_option, text)
     text = re.sub(r"\sin(\s)fit_", r" with\1fit_", text)
     text = re.sub(r",\safter\sa\slook\sat\s\w+\(\)", "", text)  # a method has no option

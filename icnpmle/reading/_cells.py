@@ -4,7 +4,7 @@
 __all__ = ['TYPOGRAPHY', 'BLANK', 'MISSING', 'ERROR', 'INFINITY', 'NUMBER', 'EXACT_INTEGERS', 'EXACT_DIGITS', 'FINITE_DIGITS',
            'PLAIN_NUMBER', 'LISTED_LABELS', 'YES', 'NO', 'END', 'RANGE', 'Spellings', 'plain', 'as_number', 'readings',
            'required_marks', 'settled_numbers', 'read_numbers', 'numeric_labels', 'joined_labels', 'read_labels',
-           'in_order', 'as_flag', 'read_flags', 'IntervalParts', 'split_interval', 'split_intervals']
+           'in_order', 'as_flag', 'IntervalParts', 'split_interval', 'split_intervals']
 
 # %% ../../nbs/engine/reading/cells.ipynb #1fc3fba5
 import re
@@ -19,7 +19,7 @@ import pandas as pd
 
 from ..base._checks import numbers, reads_as_number
 from ..base._errors import DataError, DataWarning, refuse, shown, warn
-from ..base._types import Array, Index, Mask
+from ..base._types import Array, Index
 from ..data._columns import distinct, is_factor
 from ._names import COUNTS
 
@@ -236,7 +236,7 @@ def in_order(labels: pd.Categorical, column: Any) -> pd.Categorical:
         order = distinct(levels.to_numpy())
     return labels.set_categories(pd.Index(order, dtype=object, tupleize_cols=False))
 
-# %% ../../nbs/engine/reading/cells.ipynb #553537e1
+# %% ../../nbs/engine/reading/cells.ipynb #f6eb8cb6
 YES = {"true", "t", "yes", "y", "positive", "pos", "+", "event"}
 NO = {"false", "f", "no", "n", "negative", "neg", "-", "censored"}
 
@@ -249,19 +249,6 @@ def as_flag(cell: Any) -> bool | None:
             return text in YES
         cell = as_number(text.replace(",", "."), ".")
     return bool(cell) if cell in (0, 1) else None
-
-
-def read_flags(column: Spellings, name: Any) -> Mask:
-    """A column of yes and no, which has this `name` in the table."""
-    found = [as_flag(cell) for cell in column.cells]
-    remedy = "Write 1, yes, true or positive where the event has happened; else 0, no, false or negative."
-    if sum(flag is None for flag in found) > 1:  # the last spelling is the missing one
-        remedy += f" If it is the kind of event, with 0 for none, pass cause={name!r} as well."
-        if column.name == "status":
-            remedy += " If it is a count, pass positive= or cumulative=, with total=."
-    column.refuse([flag is None for flag in found], "is neither 0 nor 1", remedy)
-    flags: Mask = column.spread(map(bool, found), bool)
-    return flags
 
 # %% ../../nbs/engine/reading/cells.ipynb #e7e605d7
 class IntervalParts(NamedTuple):

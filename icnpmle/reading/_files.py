@@ -24,7 +24,8 @@ import numpy as np
 
 from ..base._errors import DataError
 from ._cells import as_number, plain
-from ._names import Asked, candidates, complete_layout, times_in_header
+from ._names import Asked, candidates, complete_layout, is_named, known_by
+from ._wide import times_in_header
 
 # %% ../../nbs/engine/reading/files.ipynb #9a568b3c
 MAX_BYTES = 2 * 2**30
@@ -247,6 +248,10 @@ def header_score(
 ) -> HeaderScore:
     """How like a header some cells are, given the next row and whether they were split at spaces."""
     names = min(len(complete_layout(candidates(cells, asked), asked)), PERFECT_HEADER.names)
+    filled = sum(cell != "" for cell in cells)
+    if is_named(asked, "wide") and len(below) == len(cells) and filled > max(len(cells) / 2, 1):
+        # A row of counts can pass for times, so the first full row stands, whatever it holds.
+        names = PERFECT_HEADER.names
     words = names > 0 or not any(map(is_figure, cells)) or bool(times_in_header(cells))
     separated = not spaced and (names > 0 or len(cells) > 1)
     same_width = len(below) - len(cells) in (0, 1)  # R's row names have no heading
@@ -257,7 +262,7 @@ def header_score(
 def check_above(rows: Iterable[Sequence[Any]], names: Sequence[Any], asked: Asked, word: str) -> None:
     """Refuse to skip rows above the header that have numbers where it has times."""
     found = candidates(names, asked)
-    times = [found[role][0] for role in complete_layout(found, asked)[:2]]
+    times = [found[role][0] for role in known_by(complete_layout(found, asked))]
     for number, row in enumerate(rows, 1):
         if times and all(k < len(row) and is_figure(row[k]) for k in times):
             remedy = f"Move it below, or pass header= the header's {word} number to skip all that is above."

@@ -47,6 +47,7 @@ def as_noted(frame: pd.DataFrame, asked: dict[str, Any]) -> dict[str, Any]:
     noted = {
         "covariates": [name for name in known if name not in named],
         "closed": notes.get("closed") or None,
+        "entry_closed": bool(notes.get("entry_closed")),
     }
     if any(usual_role(name) == "group" for name in known):
         noted["group"] = False  # it is a covariate that only has the name

@@ -34,7 +34,7 @@ from icnpmle.reading._files import (
     text_of,
     totals_label,
 )
-from ._names import COUNTS, Asked, how_to_reshape
+from ._names import COUNTS, Asked
 from ._tables import SAMPLE, Table, needed_columns, refuse_options
 from icnpmle.reading._text import (
     FLOAT,
@@ -48,6 +48,7 @@ from icnpmle.reading._text import (
     read_columns,
     tidied,
 )
+from ._wide import wide_hint
 
 # %% ../../nbs/engine/reading/headers.ipynb #1586d4fd
 NONE = "\x1f"  # a separator that no file uses
@@ -240,7 +241,7 @@ def header_hints(names: list[str], assumed: bool) -> str:
     if assumed and any(map(GARBLED.search, names)):
         hints += f" {NAME_ENCODING}"
     if len(names) == 1:
-        hints += how_to_reshape(names[0].split())
+        hints += wide_hint(names[0].split())
     if any(map(is_figure, names)):
         hints += " If the file has no header, pass header= a list of names."
     return hints

@@ -2,25 +2,31 @@
 
 # %% auto #0
 __all__ = ['LEAST_SENTINEL', 'DATES_AS_NUMBERS', 'BATCH_ROWS', 'FEW_ROWS', 'MEETING_SHARE', 'MEETING_SHARE_OF_FEW', 'EVEN_SHARE',
-           'EVEN_STEPS', 'EVEN_STEPS_IF_EXACT', 'MEASURES', 'NUMBERINGS', 'COUNT_NAMES', 'MOST_CROSSED',
-           'SERIAL_SPREAD', 'BY_CHANCE', 'LISTED_SUBJECTS', 'LEAST_PAUSES', 'finite_extreme', 'check_codes',
-           'check_flags', 'check_weights', 'tiles', 'crossed', 'spare_columns', 'possible_batches', 'as_count',
-           'whole_numbers', 'steps_within', 'is_count', 'check_counts', 'follows_subjects', 'are_episodes',
-           'repeated_subject', 'check_visits', 'check_samples']
+           'EVEN_STEPS', 'EVEN_STEPS_IF_EXACT', 'MEASURES', 'NUMBERINGS', 'COUNT_NAMES', 'MOST_CROSSED', 'LEAST_SERIAL',
+           'SERIAL_SPAN', 'SERIAL_SPREAD', 'MOST_FLAG_VALUES', 'FLAG_CHANCES', 'BY_CHANCE', 'LISTED_SUBJECTS',
+           'LEAST_PAUSES', 'LEAST_FALLS', 'LEAST_LOSSES', 'FAR_FALL', 'COUNTED', 'SIGNS', 'finite_extreme',
+           'check_codes', 'check_flags', 'check_weights', 'tiles', 'crossed', 'spare_columns', 'possible_batches',
+           'as_count', 'whole_numbers', 'steps_within', 'is_count', 'is_serial', 'is_named_count', 'check_named_counts',
+           'check_counts', 'explains_exact', 'how_to_flag', 'check_exact_rows', 'follows_subjects', 'are_episodes',
+           'repeated_subject', 'check_visits', 'falls_far', 'kind_of_count', 'check_samples']
 
 # %% ../../nbs/engine/reading/input_checks.ipynb #09f738d1
 import re
 from collections.abc import Hashable, Iterator
+from itertools import combinations
+from math import comb
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..base._errors import DataWarning, shown, warn
-from ..base._types import Array, Index
+from ..base._types import Array, Index, Mask
 from ._cells import Spellings, as_flag, readings
 from ._dates import date_readings
+from ._flags import as_event
 from ._names import Asked, hinted_role, name_and_unit, warn_unused, words_in
+from ._selection import comparable
 from ._tables import FAR_OUT, FLAGS, SAMPLE, Table
 
 # %% ../../nbs/engine/reading/input_checks.ipynb #db4c583c
@@ -65,9 +71,10 @@ def check_flags(left: Array, right: Array, table: Table) -> None:
         kinds = len(spelt.cells) - 1  # the last spelling is the missing one
         varies = kinds + (spelt.codes < 0).any() > 1  # a blank counts, as in a column of qualifiers
         if (left == right).all() and varies:
-            value = table.names.get("interval", table.names.get("left"))
+            value = next(table.names[role] for role in ("interval", "left", "time") if role in table.names)
             problem = "Every row is exact"
-            remedy = f"If it marks censoring, pass time={value!r} and it as nondetect=, detected= or event=."
+            remedy = f"If it marks censoring, pass time={value!r} and it as nondetect=, detected=, "
+            remedy += "event= or censored=."
         elif name_and_unit(name)[0] in FLAGS and (kinds > 1 or as_flag(spelt.cells[0]) is False):
             problem = "No row is right-censored"
             remedy = "If it marks censoring, empty `right` in those rows."
@@ -166,6 +173,8 @@ def possible_batches(left: Array, right: Array, known: Index, spare: dict[Hashab
             yield crossed(n, known, *factors[:k], *factors[k + 1 :])
 
 # %% ../../nbs/engine/reading/input_checks.ipynb #1378ed79
+LEAST_SERIAL = 4  # rows; counts of 1, 2, 3 are no surprise
+SERIAL_SPAN = 2  # times the number of rows, which a numbering with gaps stays within
 SERIAL_SPREAD = 5  # serial numbers, such as 1001 to 1040, span less than the first divided by this
 
 
@@ -208,12 +217,39 @@ def is_count(values: Array, left: Array, right: Array, batch: Index) -> bool:
     return bool(values.max() > 1 and steps not in ({0}, {1}) and not serial and not timed)
 
 
+def is_serial(values: Array) -> bool:
+    """Whether numbers are a numbering of the rows, perhaps with gaps or out of order if there are many."""
+    if len(values) < FEW_ROWS:
+        return len(values) >= LEAST_SERIAL and bool((np.diff(values) == 1).all())
+    distinct = len(set(values)) == len(values)
+    dense = np.ptp(values) < SERIAL_SPAN * len(values)
+    return bool(distinct and (values % 1 == 0).all() and (dense or (np.diff(values) > 0).all()))
+
+
+def is_named_count(name: Hashable, column: Any) -> bool:
+    """Whether an unused column is named like a count, and its cells allow it to be one."""
+    if hinted_role(name) != "weights":
+        return False
+    spelt = Spellings.of(pd.Series(column).astype(str), "weights")
+    numbers = (next((x for x in readings(cell, ()) if x is not None), np.nan) for cell in spelt.cells)
+    values = spelt.spread(numbers, float)
+    values = values[np.isfinite(values)]
+    return bool(len(values) and values.min() >= 0 and not is_serial(values))
+
+
+def check_named_counts(table: Table) -> None:
+    """Warn of each unused column that is named like a count, and may be one."""
+    for name, column in table.spare().items():
+        if is_named_count(name, column):
+            warn_unused(name, "weights")
+
+
 def check_counts(rows: dict[str, Any], table: Table) -> None:
     """Warn of an unused column of counts."""
     n, spare = spare_columns(table, len(rows["left"]))
     numbers = {name: whole_numbers(name, column) for name, column in spare.items()}
     wholes = {name: values for name, values in numbers.items() if values is not None}
-    already_warned = any(hinted_role(name) == "weights" for name in spare)
+    already_warned = any(is_named_count(name, column) for name, column in spare.items())
     if n < BATCH_ROWS or not wholes or already_warned:
         return
     # A missing end becomes an infinite one.
@@ -234,6 +270,54 @@ def check_counts(rows: dict[str, Any], table: Table) -> None:
     if rising[best]:
         why += " (a running total needs cumulative=, time= and total=)"
     warn_unused(best, "weights", why)
+
+# %% ../../nbs/engine/reading/input_checks.ipynb #6b434989
+MOST_FLAG_VALUES = 6
+# The probability that counts as evidence, by the least share of the exact rows that a column accounts for.
+FLAG_CHANCES = {1.0: 0.02, 0.5: 1e-3, 0.0: 1e-6}
+
+
+def explains_exact(marked: Mask, exact: Mask) -> bool:
+    """Whether it is more than chance that the `marked` rows are all exact."""
+    n = len(exact)
+    n_marked = int(marked.sum())
+    n_wide = n - int(exact.sum())
+    chance = comb(n - n_marked, n_wide) / comb(n, n_wide)
+    return any(n_marked >= share * exact.sum() and chance < most for share, most in FLAG_CHANCES.items())
+
+
+def how_to_flag(name: Hashable, censored: list[Any], events: list[Any]) -> str:
+    """The advice that reads a column whose values are `censored` and `events`."""
+    if any(comparable(cell, exact=False) is None for cell in (*censored, *events)):
+        return "empty `right` in those rows"
+    for role in ("event", "censored"):
+        if all(as_event(cell, role) is False for cell in censored) and all(as_event(c, role) for c in events):
+            return f"pass {role}={name!r}"
+    return f"pass event={name!r} and event_values={events!r}"
+
+
+def check_exact_rows(left: Array, right: Array, table: Table) -> bool:
+    """Warn of an unused column that explains which rows are exact, and say whether there is one."""
+    if not np.isfinite(right).all() or not 0 < (left == right).sum() < len(left):
+        return False
+    n, spare = spare_columns(table, len(left))
+    exact = (left == right)[:n]
+    for name, column in spare.items():
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+        if len(values) > MOST_FLAG_VALUES:
+            continue
+        is_event = np.bincount(codes, ~exact) > 0
+        if explains_exact(~is_event[codes], exact):
+            censored = list(values[~is_event])
+            remedy = how_to_flag(name, censored, list(values[is_event]))
+            warn(
+                f"No row is right-censored, and every row with {' or '.join(map(shown, censored))} in column "
+                f"{name!r} was read as an exact event. If those are censored, {remedy}; "
+                "if not, pass event=False.",
+                DataWarning,
+            )
+            return True
+    return False
 
 # %% ../../nbs/engine/reading/input_checks.ipynb #58a1352f
 BY_CHANCE = 1e-3  # a smaller probability counts as evidence
@@ -286,42 +370,92 @@ def repeated_subject(rows: dict[str, Any], flag: Any, table: Table) -> Hashable 
 
 def check_visits(rows: dict[str, Any], role: str, table: Table) -> None:
     """Warn if the rows, which have a flag in this role, seem to be repeated visits."""
-    name = repeated_subject(rows, rows[role], table)
+    name = repeated_subject(rows, rows["event" if role == "censored" else role], table)
     if name is None:
         return
     remedy = f"pass subject={name!r}"
     if role == "event":
         remedy += f" and status={table.names[role]!r} in place of event="
+    elif role == "censored":
+        remedy += f" and status={table.names[role]!r} in place of censored=, with event_values=['0']"
     warn(
-        f"Column {name!r} repeats, but each of the {len(rows[role]):,} rows was counted as a subject. "
-        f"If they are visits, {remedy}; if not, pass subject=False.",
+        f"Column {name!r} repeats, but each of the {len(rows['time']):,} rows was counted as a subject. "
+        f"If they are visits, {remedy}; if they are several endpoints, choose one with where=; "
+        "if neither, pass subject=False.",
         DataWarning,
     )
 
-# %% ../../nbs/engine/reading/input_checks.ipynb #92ebff69
+# %% ../../nbs/engine/reading/input_checks.ipynb #bc3fca9a
 LEAST_PAUSES = 4  # which show a running total, unless the column's name says that it is one
+LEAST_FALLS = 4  # which show survivors, if there is no rise
+LEAST_LOSSES = 2  # which show a number at risk, if each equals the count before it
+FAR_FALL = 2.0  # standard errors
+COUNTED = {
+    "cumulative": "the events so far",
+    "new": "the events since the last check",
+    "remaining": "the subjects still without the event",
+    "positive": "the events in a new sample at each time",
+}
+SIGNS = {
+    "cumulative": "never falls",
+    "new": "looks like the new events of one batch",
+    "remaining": "never rises",
+}
+
+
+def falls_far(time: Array, positive: Array, total: Array) -> bool:
+    """Whether the share of positives at some time is well above that at the last."""
+    when = np.unique(time, return_inverse=True)[1]
+    events = np.bincount(when, positive)
+    size = np.bincount(when, total)
+    with np.errstate(invalid="ignore", divide="ignore"):  # 0 / 0 is no evidence
+        pooled = (events + events[-1]) / (size + size[-1])
+        z = (events / size - events[-1] / size[-1]) / np.sqrt(
+            pooled * (1 - pooled) * (1 / size + 1 / size[-1])
+        )
+    return bool((z > FAR_FALL).any())
+
+
+def kind_of_count(time: Array, positive: Array, total: Array, batch: Index, least_pauses: int) -> str | None:
+    """The role that the counts have if these are their batches, or None if they look like samples."""
+    order = np.lexsort((time, batch))
+    same = np.diff(batch[order]) == 0
+    waits, rises, gains = (np.diff(values[order])[same] for values in (time, positive, total))
+    if same.sum() < len(time) / 2 or not waits.all():
+        return None
+    if gains.any():
+        at_risk = (gains == -positive[order][:-1][same]).all()
+        return "new" if at_risk and np.count_nonzero(gains) >= LEAST_LOSSES else None
+    if (rises >= 0).all():
+        part_way = ((positive > 0) & (positive < total))[order][1:][same]
+        return "cumulative" if ((rises == 0) & part_way).sum() >= least_pauses else None
+    far = falls_far(time, positive, total)
+    can_be_new = (np.bincount(batch, positive)[batch] <= total).all()
+    if (rises <= 0).all() and (far or (rises < 0).sum() >= LEAST_FALLS):
+        return "remaining or new" if can_be_new else "remaining"
+    return "new" if far and can_be_new else None
 
 
 def check_samples(rows: dict[str, Any], table: Table) -> None:
-    """Warn if positives out of a total seem to be running totals."""
+    """Warn if positives out of a total seem to be repeated counts of the same subjects."""
     n, spare = spare_columns(table, len(rows["time"]))
     name = table.names["positive"]
-    time = rows["time"][:n]
-    positive = rows["positive"][:n]
-    total = rows["total"][:n]
-    part_way = (positive > 0) & (positive < total)
-    enough = 0 if re.search(r"\bcum", words_in(name)) else LEAST_PAUSES
-    for column in (None, *spare.values()):
-        batch = crossed(n, rows.get("group"), column)
-        order = np.lexsort((time, batch))
-        same = np.diff(batch[order]) == 0
-        waits, rises, losses = (np.diff(values[order])[same] for values in (time, positive, total))
-        pauses = ((rises == 0) & part_way[order][1:][same]).sum()
-        followed = same.sum() >= n / 2 and waits.all() and not losses.any()
-        if followed and (rises >= 0).all() and pauses >= enough:
-            remedy = f"If it is a running total, pass cumulative={name!r} in place of positive=; "
-            remedy += "if not, pass cumulative=False."
-            warn(
-                f"Column {name!r} never falls, but each row was taken as a new sample. {remedy}", DataWarning
-            )
-            return
+    least_pauses = 0 if re.search(r"\bcum", words_in(name)) else LEAST_PAUSES
+    spare |= dict(rows.get("covariates", {}).items())
+    factors = [key for key, column in spare.items() if 1 < crossed(n, column).max() + 1 <= n / 2]
+    pairs = combinations(factors[:MOST_CROSSED], 2)
+    for keys in ((), *((key,) for key in factors), *pairs, tuple(factors)):
+        batch = crossed(n, rows.get("group"), *(spare[key] for key in keys))
+        kind = kind_of_count(rows["time"][:n], rows["positive"][:n], rows["total"][:n], batch, least_pauses)
+        if kind is None:
+            continue
+        roles = kind.split(" or ")
+        choices = ", or ".join(f"{role}={name!r} if it counts {COUNTED[role]}" for role in roles)
+        whose = f", and subject={list(keys) if len(keys) > 1 else keys[0]!r}" if keys else ""
+        warn(
+            f"Column {name!r} {SIGNS[roles[0]]}, but each row was taken as a new sample. "
+            f"In place of `positive`, pass {choices}{whose}. "
+            f"If the rows are separate samples, pass {roles[0]}=False.",
+            DataWarning,
+        )
+        return

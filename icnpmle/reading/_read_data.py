@@ -4,7 +4,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from typing import IO, Any, Literal
 
@@ -54,7 +54,7 @@ def read_data(
     path: str | os.PathLike[str] | IO[Any], *,
     left: Column = None, right: Column = None, entry: Column = None, cause: Column = None,
     weights: Column = None, group: Column = None, interval: Column = None,
-    subject: Column = None, time: Column = None, status: Column = None, event: Column = None,
+    subject: Column | Sequence[str] = None, time: Column = None, status: Column = None, event: Column = None,
     detected: Column = None, nondetect: Column = None,
     positive: Column = None, cumulative: Column = None, total: Column | int = None,
     cutoff: Column = None, covariates: Sequence[str] | None = None,
@@ -62,6 +62,8 @@ def read_data(
     origin: str | date | np.datetime64 | None = None, unit: str | timedelta | np.timedelta64 | None = None,
     dayfirst: bool | None = None, exact_labels: bool = False, header: int | Sequence[str] | None = None,
     sep: str | None = None, encoding: str | None = None, sheet: str | None = None,
+    censored: Column = None, event_values: Any = None, where: Mapping[str, Any] | None = None,
+    new: Column = None, remaining: Column = None, wide: str | None = None, entry_closed: bool | None = None,
 ) -> IntervalData:  # fmt: skip
     r"""Read interval-censored data from a file.
 
@@ -78,13 +80,27 @@ def read_data(
         A column that holds both ends, such as ``(3, 5]``, ``3-5``, ``>12`` or ``<=2``.
     subject, time, status, event : str, optional
         In place of the ends, a `time` and a flag: `status` if the event had happened by then (with
-        `subject` for repeated visits), or `event` if it happened right then.
+        `subject` for repeated visits), or `event` if it happened right then. `subject` may be a list of
+        columns. `event` may also go with `left` and `right`. A `time` with only a `cutoff` is exact.
+    censored : str, optional
+        In place of `event`: 0 for an event, and any positive code or a word for yes for a censored row.
+    event_values : value or list, optional
+        The values of the flag that mean an event, such as 2 or "PD". Every other value means none.
+    where : dict, optional
+        Read only the rows that have this value, or one of these values, in each of these columns.
     detected, nondetect : str, optional
         With `time` for a measured value: a flag that is 1 where the value was detected, or where it is
         only the detection limit. A non-detect lies strictly below its value.
     positive, cumulative : str, optional
         With `time` and `total`, how many had had the event by then: `positive` if each row is a new
         sample, or `cumulative` for a running total in the dish or batch that `subject` names.
+    new, remaining : str, optional
+        In place of `cumulative`: the events since the batch's last check, or the subjects still without
+        one. `remaining` with no `total` counts from each batch's first check.
+    wide : {"new", "cumulative", "remaining"}, optional
+        The table has a row for each batch and a column for each time, such as Day01, with this count.
+    entry_closed : bool, optional
+        True if an event at the entry time would have been seen.
     total : str or int, optional
         How many subjects the sample, dish or batch has: a column, or one number for all.
     covariates : list of str, optional

@@ -7,8 +7,8 @@ __all__ = ['SAMPLE', 'MOST_SPARE', 'FLAGS', 'QUALIFIER', 'SUBJECT', 'CODE', 'LEA
 
 # %% ../../nbs/engine/reading/tables.ipynb #8640cc8a
 import re
-from collections.abc import Callable, Collection, Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any, Self
 
@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..base._errors import DataError, DataWarning, Places, shown, warn
+from ..base._types import Index
 from icnpmle.reading._cells import (
     EXACT_INTEGERS,
     Spellings,
@@ -27,16 +28,20 @@ from icnpmle.reading._cells import (
 )
 from ._dates import sentinels
 from icnpmle.reading._names import (
+    EVENT_FLAGS,
+    FLAG_ROLES,
     Asked,
     Roles,
     called,
     check_names,
     choose_columns,
+    hinted_role,
     name_and_unit,
     unused_places,
     usual_role,
     words_in,
 )
+from ._wide import WIDE
 
 # %% ../../nbs/engine/reading/tables.ipynb #d9a42710
 SAMPLE = 2000  # rows of each unused column that the checks look at
@@ -54,6 +59,7 @@ class Table:
     untyped: bool = False  # whether a column's type must be told from its cells
     spare: Callable[[], dict[Hashable, Any]] = dict  # fetches the first rows of the unused columns
     zero: str | None = None  # the value label of the cause that has the code 0
+    labels: Mapping[Hashable, Mapping[Any, str]] = field(default_factory=dict)  # value labels, by column name
 
     @classmethod
     def of(
@@ -66,10 +72,31 @@ class Table:
         **more: Any,
     ) -> Self:
         """The table whose column k is `found[k]`, and has `head(k)` in its first `SAMPLE` rows."""
-        unused = unused_places(names, roles, asked)[:MOST_SPARE]
+        unused = unused_places(names, roles, asked)
+        unused[MOST_SPARE:] = [k for k in unused[MOST_SPARE:] if hinted_role(names[k])]
         columns = {role: found[k] for role, k in roles.items()}
         named = {role: names[k] for role, k in roles.items()}
         return cls(columns, named, spare=lambda: {names[k]: head(k) for k in unused}, **more)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def several(self, role: str) -> list[str]:
+        """The keys of the columns that have this role."""
+        return [key for key in self.columns if key.split()[0] == role]
+
+    def only(self, rows: Index) -> Self:
+        """The table of these rows, whose positions do not fall."""
+
+        def taken(column: Any) -> pd.Series:
+            return pd.Series(column).iloc[rows[rows < len(column)]].reset_index(drop=True)
+
+        def spare() -> dict[Hashable, Any]:
+            sampled = {name: taken(column) for name, column in self.spare().items()}
+            return {name: column for name, column in sampled.items() if len(column)}
+
+        columns = {role: taken(column) for role, column in self.columns.items()}
+        return replace(self, columns=columns, places=self.places.only(rows), spare=spare)
 
 
 def refuse_options(asked: Asked, options: Sequence[str], what: str) -> None:
@@ -79,7 +106,7 @@ def refuse_options(asked: Asked, options: Sequence[str], what: str) -> None:
             raise DataError(f"`{option}` does not apply to this file, which is {what}.")
 
 # %% ../../nbs/engine/reading/tables.ipynb #61196538
-FLAGS = ("status", "event", "censored", "cens")
+FLAGS = ("status", "event", "censored", "cens", "cnsr")
 QUALIFIER = re.compile(r"\b(cen|cens|censored|(non)?detect(ed|s)?|nd|bdl|qual|qualifier|remark|flag)\b")
 SUBJECT = re.compile(
     r"(u?subj|subject|patient|participant|person|individual)(id|no|nr|number|code)?"
@@ -91,8 +118,9 @@ def check_options(asked: Asked) -> None:
     """Refuse arguments that are wrong whatever the table."""
     if asked.get("decimal") not in (None, ".", ","):
         raise DataError(f"`decimal` must be '.' or ',', not {asked['decimal']!r}.")
-    if asked.get("dayfirst") not in (None, True, False):
-        raise DataError(f"`dayfirst` must be True or False, not {asked['dayfirst']!r}.")
+    for option in ("dayfirst", "entry_closed"):
+        if asked.get(option) not in (None, True, False):
+            raise DataError(f"`{option}` must be True or False, not {asked[option]!r}.")
     if not isinstance(asked.get("closed"), str | None):
         raise DataError("`closed` must be one word. For a word in each row, name their column 'closed'.")
     origin = asked.get("origin")
@@ -107,15 +135,17 @@ def needed_columns(names: Sequence[Hashable], asked: Asked) -> Roles:
     check_options(asked)
     roles = choose_columns(names, asked)
     origin = asked.get("origin")
-    if isinstance(origin, str | int) and (found := called(names, origin)):
+    found = called(names, origin) if isinstance(origin, str | int) else []
+    if found and f"wide {found[0]}" not in roles:  # a wide table's first date may well be the origin
         if len(found) > 1:
             raise DataError(f"`origin` could be any of {len(found)} columns. Rename all but one.")
         roles["origin"] = found[0]
     check_names(names, roles, asked)
     # These are read only for the input checks, which the caller turns off with False.
-    no_flag = any(asked.get(role) is False for role in ("event", "detected", "nondetect"))
-    watch_flag = "time" not in roles and not no_flag
-    watch_id = roles.keys() & {"status", "event"} and "subject" not in roles and asked.get("subject") is None
+    no_flag = any(asked.get(role) is False for role in FLAG_ROLES if role != "status")
+    watch_flag = not roles.keys() & {*FLAG_ROLES, "positive", *WIDE} and not asked.get("wide") and not no_flag
+    watch_id = roles.keys() & set(EVENT_FLAGS) and "time" in roles and "subject" not in roles
+    watch_id = watch_id and asked.get("subject") is None
     for k in unused_places(names, roles, asked):
         stem = name_and_unit(names[k])[0]
         if stem == "closed" and "left" in roles and asked.get("closed") is None:
