@@ -195,6 +195,12 @@ def test_ways_to_write_the_times(load, header):
         assert sf(load(text, wide="remaining", total=total), [10, 20]) == approx([0.8, 0.4])
 
 
+@pytest.mark.parametrize("sep", ";\t ")
+def test_a_wide_table_with_another_separator_and_a_label_spelt_twice(sep):
+    text = TRAYS.replace("A,2", "a.,2").replace(",", sep)
+    assert sf(read(text, wide="new", total="Sown", where={"Variety": "A"}), 4) == approx(22 / 49)
+
+
 def test_dates_in_the_header():
     text = "Trial 3\n\ndish,2020-04-01,2020-04-03,2020-04-08\na,0,2,5\n"
     data = read(text, wide="cumulative", total=10, origin="2020-04-01", unit="days")

@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['TYPOGRAPHY', 'BLANK', 'MISSING', 'ERROR', 'INFINITY', 'NUMBER', 'EXACT_INTEGERS', 'EXACT_DIGITS', 'FINITE_DIGITS',
            'PLAIN_NUMBER', 'LISTED_LABELS', 'YES', 'NO', 'END', 'RANGE', 'Spellings', 'plain', 'as_number', 'readings',
-           'required_marks', 'settled_numbers', 'read_numbers', 'numeric_labels', 'joined_labels', 'read_labels',
-           'in_order', 'as_flag', 'IntervalParts', 'split_interval', 'split_intervals']
+           'required_marks', 'settled_numbers', 'read_numbers', 'numeric_labels', 'label_key', 'joined_labels',
+           'read_labels', 'in_order', 'as_flag', 'IntervalParts', 'split_interval', 'split_intervals']
 
 # %% ../../nbs/engine/reading/cells.ipynb #1fc3fba5
 import re
@@ -181,12 +181,14 @@ def numeric_labels(found: list[Any]) -> list[Any]:
     return found
 
 
+def label_key(label: str) -> str:
+    """What the spellings of one label have in common."""
+    return " ".join(normalize("NFKC", label).casefold().split()).rstrip(".")
+
+
 def joined_labels(column: Spellings, found: list[Any]) -> list[Any]:
     """Each label under the commonest of its spellings."""
-    keys = [
-        " ".join(normalize("NFKC", label).casefold().split()).rstrip(".") if isinstance(label, str) else label
-        for label in found
-    ]
+    keys = [label_key(label) if isinstance(label, str) else label for label in found]
     if len(set(keys)) == len(set(found)):
         return found
     counts = np.bincount(column.codes % len(found), minlength=len(found))  # the code -1 is the last spelling

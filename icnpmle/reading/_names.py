@@ -137,7 +137,8 @@ def candidates(names: Sequence[Hashable], asked: Asked) -> dict[str, list[int]]:
         role: [k for name in named_columns(names, asked, role) for k in called(names, name)] for role in USUAL
     }
     if is_named(asked, "wide"):
-        found["wide"] = [k for series in timed_series(names, spoken_for(names, asked))[0] for k in series]
+        timed = [k for series in timed_series(names, spoken_for(names, asked))[0] for k in series]
+        found["wide"] = timed if len(timed) > 1 else []  # a header split at the wrong separator has one
     taken = {k for positions in found.values() for k in positions}
     covariates = covariate_places(names, asked)
     from_to_frame = {"left", "right", "weights"} <= set(map(str, names))

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..base._errors import DataError, first_few, shown
 from ..base._types import Mask
-from ._cells import BLANK, Spellings, plain, readings
+from ._cells import BLANK, Spellings, label_key, plain, readings
 from ._dates import iso_text
 from ._names import Asked, where_of
 from ._tables import CODE, Table
@@ -33,7 +33,7 @@ def comparable(value: Any, exact: bool) -> Any:
         return number
     if exact:
         return value
-    return None if text in BLANK else {"true": True, "false": False}.get(text, " ".join(text.split()))
+    return None if text in BLANK else {"true": True, "false": False}.get(text, label_key(value))
 
 
 def listed(values: Any, argument: str) -> list[Any]:
