@@ -44,6 +44,10 @@ def columns(feature=None, n=400):
     if feature == "entry":
         table["entry"] = rng.integers(0, 6, n) / 5
         table = table[time > table["entry"]]
+    if feature == "entry_closed":  # a time is recorded as its interval's right end, and may equal the entry
+        table["left"] = table["right"]
+        table["entry"] = rng.integers(1, 7, n) / 5
+        table = table[table["right"] >= table["entry"]]
     if feature == "cutoff":
         table["cutoff"] = rng.choice([0.4, 0.8, 1.2, 5], n)
         table = table[time <= table["cutoff"]]
@@ -87,7 +91,7 @@ def test_every_public_estimator_and_test_is_here():
 def test_every_feature_of_the_data_is_here():
     labels = {"left", "right", "closed", "cause", "group", "covariates"}
     features = set(inspect.signature(ic.IntervalData).parameters) - labels
-    assert features == {*FEATURES, "weights"} == set(documented()["fit_npmle"])
+    assert features == {*FEATURES, "entry_closed", "weights"} == set(documented()["fit_npmle"])
 
 
 @pytest.mark.parametrize("feature", FEATURES)
@@ -108,6 +112,25 @@ def test_truncation_is_honoured_or_refused(name, feature):
 
 
 @pytest.mark.parametrize("name", METHODS)
+def test_a_closed_entry_is_honoured_or_refused(name):
+    table, method = columns("entry_closed", 3000), METHODS[name]
+    data = study(table, entry_closed=True)
+    assert documented()[name]["entry_closed"] == documented()[name]["entry"]
+    if documented()[name]["entry_closed"] == "no":
+        with pytest.raises(ic.DataError, match=f"{name} cannot.*`entry`"):
+            method(data)
+    elif name == "fit_logspline":  # a density has no probability at the entry time itself
+        spread = table[["left", "right"]].add(np.linspace(0, 0.2, len(table)), axis=0)
+        table = table.assign(left=spread["left"], right=spread["right"]).iloc[1:]
+        assert_allclose(answer(method(study(table, entry_closed=True))), answer(method(study(table))))
+    else:
+        earlier = study(table.assign(entry=table["entry"] - 0.1))
+        dropped = study(table[table["right"] > table["entry"]])
+        assert_allclose(answer(method(data)), answer(method(earlier)), atol=1e-6)
+        assert not np.allclose(answer(method(data)), answer(method(dropped)), rtol=0.01)
+
+
+@pytest.mark.parametrize("name", METHODS)
 def test_weights_count_subjects(name):
     table = columns("weights")
     copies = table.loc[table.index.repeat(table["weights"])].drop(columns="weights").reset_index(drop=True)
@@ -115,7 +138,7 @@ def test_weights_count_subjects(name):
     assert_allclose(answer(METHODS[name](study(table))), answer(METHODS[name](study(copies))), atol=1e-4)
 
 
-@pytest.mark.parametrize("idle", [{"entry": -np.inf}, {"entry": 0}, {"cutoff": np.inf}], ids=str)
+@pytest.mark.parametrize("idle", [{"entry": -np.inf}, {"entry": 0}, {"entry": 0, "entry_closed": True}, {"cutoff": np.inf}], ids=str)
 @pytest.mark.parametrize("name", METHODS)
 def test_truncation_that_excludes_nobody_changes_nothing(name, idle):
     result = METHODS[name](study(columns(), **idle))

@@ -172,7 +172,7 @@ def conditioned(
     if given is not None and not given < last:
         raise ValueError(f"`given` must be a time before {shown(last)}, where the curves end; not {given!r}.")
     since = -np.inf if given is None else given
-    return curve.support(len(counts.labels), since), curve.warning(since)
+    return curve.support(len(counts.labels), since), curve.warning(since, last)
 
 # %% ../../nbs/engine/competing_risks/fit.ipynb #3ad8d0c3
 def fitted(

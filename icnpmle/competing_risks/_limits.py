@@ -239,6 +239,7 @@ def incidence_limits(counts: CompetingTally, since: float, k: int, times: Array,
     C = len(counts.labels)
     allowed = float(chdtri(1, 1 - level)) / 2
     start = 2 * int(counts.times.searchsorted(since)) + 1  # the cut just after `since`
+    start = max(start, counts.first_entry)  # the next cut, if `since` is just before a closed entry
     cells = cohort_cells(counts, times, start)
     top = maximum_on(cells, counts)
     origin = int(cells.high.searchsorted(start, "right"))

@@ -95,8 +95,8 @@ class CellHazards:
     trouble: Mask
     events: Array | None = None  # expected, if some cells are shared
 
-    def warning(self, given: float) -> str:
-        """What to tell the user about the trouble after `given`; empty if there is none."""
+    def warning(self, given: float, end: float = np.inf) -> str:
+        """What to tell the user about the trouble after `given`, in curves that `end`; empty if none."""
         found = np.flatnonzero(self.trouble & (self.right > given))
         if not len(found):
             return ""
@@ -104,6 +104,8 @@ class CellHazards:
         what = f"The curves are not identified after {low}: nobody is known to have lived from then to {high}"
         if self.p[found[0]] == 1:
             what = f"Survival collapses to 0 at {high}: nobody at risk then is known to have survived it"
+        if self.right[found[-1]] >= end:  # the last to enter have their events at a closed entry
+            return f"{what}, yet others enter later. Nobody outlives {last}, so no `given` can help."
         return (
             f"{what}, yet others enter later. Pass given={last} to estimate the incidences given T > {last}."
         )

@@ -34,6 +34,7 @@ class CompetingTally:
     censored_at: Index  # of the right-censored rows, in order
     w: Array  # of the events, and then of the right-censored rows
     late: tuple[Index, Index, Array] | None  # each row's entry, opening and weight, if the entries differ
+    first_entry: int = 0  # the cut before which nobody is at risk
 
     @property
     def delayed(self) -> bool:
@@ -96,18 +97,21 @@ def tally(data: IntervalData, masked: bool = False, given: float = -np.inf) -> C
     right = np.append(data.right[counted], [np.inf] * 2)
     entry = None if data.entry is None else np.append(data.entry[counted], [-np.inf] * 2)
     closed = closed_in(data.closed, np.append(np.flatnonzero(counted), [0, 0]))
-    times, enters, opens, closes = cuts(left, right, entry, closed)
+    times, enters, opens, closes = cuts(left, right, entry, closed, data.entry_closed)
     enters = enters[:-2]
     opens = np.maximum(opens[:-2], START)
     closes = closes[:-2]
 
-    late = (enters, opens, data.weights[counted]) if np.ptp(enters) else None
+    first_entry = int(enters.min())
+    late = (enters, opens, data.weights[counted]) if enters.max() > first_entry else None
     shape = len(labels) + 2, 2 * len(times), 2 * len(times)
     keys, kind = np.unique(np.ravel_multi_index((codes[counted], opens, closes), shape), return_inverse=True)
     cause, opens, closes = np.unravel_index(keys, shape)
     event = cause <= len(labels)
     w = np.bincount(kind, data.weights[counted]).astype(float)
-    return CompetingTally(times, labels, cause[event], opens[event], closes[event], opens[~event], w, late)
+    return CompetingTally(
+        times, labels, cause[event], opens[event], closes[event], opens[~event], w, late, first_entry
+    )
 
 # %% ../../nbs/engine/competing_risks/unknowns.ipynb #4cdc7061
 def uniqueness_sets(counts: CompetingTally) -> list[Index]:

@@ -208,8 +208,11 @@ def convention(rows: dict[str, Any], has_left: Any, has_right: Any) -> Closed:
     return each
 
 # %% ../../nbs/engine/data/columns.ipynb #e6b269e1
-def checked_closed(closed: Any, rows: dict[str, Any], lowered: Any = False) -> Closed:
-    """One word where one will do, and otherwise a word for each of the `rows`."""
+def checked_closed(closed: Any, rows: dict[str, Any], lowered: Any = False, raised: Any = False) -> Closed:
+    """One word where one will do, and otherwise a word for each of the `rows`.
+
+    A right end that was `lowered` to a cutoff is included, and so is a left end `raised` to a closed entry.
+    """
     choices = "'right', 'left', 'both' or 'neither'"
     if np.ndim(closed):
         closed = labels(closed, "closed")
@@ -220,9 +223,9 @@ def checked_closed(closed: Any, rows: dict[str, Any], lowered: Any = False) -> C
     elif not (isinstance(closed, str) and closed in BRACKETS):
         raise DataError(f"`closed` must be {choices}, or one of those for each row; not {closed!r}.")
     has_left, has_right = included(closed)
-    if isinstance(closed, str) and (has_right or not np.any(lowered)):
+    if isinstance(closed, str) and (has_right or not np.any(lowered)) and (has_left or not np.any(raised)):
         return str(closed)
-    has_left, has_right, _ = np.broadcast_arrays(has_left, has_right | lowered, rows["left"])
+    has_left, has_right, _ = np.broadcast_arrays(has_left | raised, has_right | lowered, rows["left"])
     if isinstance(closed, str) and not departures(rows, has_left, has_right, closed)[0]:
         return str(closed)
     return convention(rows, has_left, has_right)

@@ -140,7 +140,9 @@ def count_labels(labels: Any, weights: Array) -> str:
     return "; ".join(counts)
 
 
-def describe_rows(table: Mapping[str, Any], closed: Closed, source: dict[str, str] | None = None) -> Summary:
+def describe_rows(
+    table: Mapping[str, Any], closed: Closed, source: dict[str, str] | None = None, entry_closed: bool = False
+) -> Summary:
     """The summary of an IntervalData with these columns, and these facts about their `source`."""
     weights = table["weights"]
     kinds = kinds_of_row(table["left"], table["right"])
@@ -154,6 +156,8 @@ def describe_rows(table: Mapping[str, Any], closed: Closed, source: dict[str, st
     for name in ("entry", "cutoff"):
         if name in table:
             facts[name] = f"from {table[name].min():.10g} to {table[name].max():.10g}"
+    if entry_closed:
+        facts["entry"] += "; an event at entry is seen"
     for name in ("cause", "group"):
         if name in table:
             facts[f"{name}s"] = count_labels(table[name], weights)

@@ -38,8 +38,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['COLUMNS', 'checked_ends', 'checked_entry', 'checked_cutoff', 'checked_weights', 'checked_causes', 'checked_columns',
-           'IntervalData']
+__all__ = ['COLUMNS', 'checked_ends', 'checked_entry_closed', 'checked_entry', 'checked_cutoff', 'checked_weights',
+           'checked_causes', 'checked_columns', 'IntervalData']
 
 # %% ../../nbs/engine/data/intervals.ipynb #596d2976
 def checked_ends(left: Any, right: Any) -> tuple[Array, Array]:
@@ -56,13 +56,33 @@ def checked_ends(left: Any, right: Any) -> tuple[Array, Array]:
     return low, high
 
 # %% ../../nbs/engine/data/intervals.ipynb #bfdfe626
-def checked_entry(entry: Any, right: Array) -> Array:
-    """Entry times as floats, each before its row's right end."""
+def checked_entry_closed(entry_closed: Any, entry: Any) -> bool:
+    """Whether an event at the entry time would have been seen."""
+    if not isinstance(entry_closed, bool | np.bool_):
+        raise DataError(f"`entry_closed` must be True or False, for all rows; not {shown(entry_closed)}.")
+    if entry_closed and entry is None:
+        raise DataError("`entry_closed` is True, but there are no `entry` times. Give them, or leave it out.")
+    return bool(entry_closed)
+
+
+def checked_entry(entry: Any, left: Array, right: Array, closed: Any, entry_closed: bool) -> Array:
+    """Entry times as floats, each leaving its row somewhere to have the event."""
     times = numbers(entry, "entry")
     remedy = "For a subject followed from the start, write the time origin (often 0) or -inf."
     refuse(np.isnan(times), "`entry` is missing", remedy, entry=times)
-    remedy = "A row is seen only if its event comes after entry: correct these rows or leave them out."
-    refuse(right <= times, "`right` is not after `entry`", remedy, entry=times, right=right)
+    doubtful = right <= times
+    if not doubtful.any():
+        return times
+    holds_right = ((left == right) | included(closed)[1]) & (right < np.inf)
+    at_entry = (right == times) & holds_right
+    remedy = "No event before entry can be seen. Check that both are on one clock, and correct these rows."
+    refuse(doubtful & ~at_entry, "The event is before `entry`", remedy, entry=times, right=right)
+    if not entry_closed:
+        remedy = (
+            "By default a row is seen only if its event comes after entry. If the study could see an event "
+            "at the entry time itself, pass entry_closed=True. Leaving these rows out would bias the curve."
+        )
+        refuse(at_entry, "`right` is not after `entry`", remedy, entry=times, right=right)
     return times
 
 
@@ -101,7 +121,7 @@ def checked_causes(cause: Any, right: Array) -> Labels:
     return causes
 
 # %% ../../nbs/engine/data/intervals.ipynb #d4c7f70a
-def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict[str, Any]:
+def checked_columns(left: Any, right: Any, closed: Any, entry_closed: Any, **optional: Any) -> dict[str, Any]:
     """The fields of an IntervalData, but for its covariates. A column that was not given is None."""
     required = {"left": left, "right": right}
     if np.ndim(closed):
@@ -110,13 +130,16 @@ def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict
     low, high = checked_ends(table["left"], table["right"])
     table.update(left=low, right=high, _group_order=())
     table["weights"] = np.ones(len(low)) if table["weights"] is None else checked_weights(table["weights"])
+    table["entry_closed"] = checked_entry_closed(entry_closed, table["entry"])
+    brackets = table.get("closed", closed)
     if table["entry"] is not None:
-        table["entry"] = checked_entry(table["entry"], high)
+        table["entry"] = checked_entry(table["entry"], low, high, brackets, entry_closed)
         table["left"] = np.maximum(low, table["entry"])
+    raised = table["entry_closed"] and low < table["entry"]  # to a closed entry, which the row then includes
     if table["cutoff"] is not None:
-        # A left end that was raised to entry is excluded, whatever its bracket was.
-        after_entry = table["entry"] is None or low > table["entry"]
-        has_left = included(table.get("closed", closed))[0] & after_entry
+        # A left end at an open entry is excluded, whatever its bracket was.
+        watched = table["entry"] is None or entry_closed or low > table["entry"]
+        has_left = (included(brackets)[0] & watched) | raised
         table["cutoff"] = checked_cutoff(table["cutoff"], table["left"], high, has_left)
         table["right"] = np.minimum(high, table["cutoff"])
     if table["cause"] is not None:
@@ -124,7 +147,7 @@ def checked_columns(left: Any, right: Any, closed: Any, **optional: Any) -> dict
     if table["group"] is not None:
         table["group"], table["_group_order"] = checked_groups(table["group"], "group")
     lowered = table["cutoff"] is not None and table["right"] < high
-    table["closed"] = checked_closed(closed, table, lowered)
+    table["closed"] = checked_closed(closed, table, lowered, raised)
     for values in table.values():
         if isinstance(values, np.ndarray):
             values.flags.writeable = False
@@ -157,6 +180,9 @@ class IntervalData(Summarised):
         Right truncation: the row was seen only because its event came at or before this time.
     covariates : pandas.DataFrame or dict, optional
         What else is known, with a row for each row, matched by position.
+    entry_closed : bool
+        True if an event at the entry time itself would have been seen, so that a row is seen if its event
+        comes at or after `entry`. A left end before entry is then raised to it, and includes it.
 
     Attributes
     ----------
@@ -164,6 +190,8 @@ class IntervalData(Summarised):
         Read-only floats in the rows' order. The ends have been moved in to `entry` and `cutoff`.
     entry, cutoff, cause, group : numpy.ndarray or None
         Read-only, and None where not given.
+    entry_closed : bool
+        As given.
     closed : str or numpy.ndarray
         One word, unless the rows differ in a way that changes the likelihood.
     covariates : pandas.DataFrame or None
@@ -188,6 +216,7 @@ class IntervalData(Summarised):
     weights: Array
     group: Labels | None
     closed: Closed
+    entry_closed: bool
     _group_order: tuple[Hashable, ...]  # the labels that occur
     _covariates: pd.DataFrame | None
     _source: dict[str, str]  # how a table was read, for the summary
@@ -204,9 +233,18 @@ class IntervalData(Summarised):
         closed: str | ArrayLike = "right",
         cutoff: ArrayLike | None = None,
         covariates: Any = None,
+        entry_closed: bool = False,
     ) -> None:
         table = checked_columns(
-            left, right, closed, entry=entry, cause=cause, weights=weights, group=group, cutoff=cutoff
+            left,
+            right,
+            closed,
+            entry_closed,
+            entry=entry,
+            cause=cause,
+            weights=weights,
+            group=group,
+            cutoff=cutoff,
         )
         if covariates is not None:
             covariates = checked_covariates(covariates, left, len(table["left"]))
@@ -225,7 +263,8 @@ class IntervalData(Summarised):
         status : array_like
             1 or True if the event had happened by then, else 0 or False.
         **more
-            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
+            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates`, `closed` and `entry_closed`,
+            as for `IntervalData`.
         """
         return IntervalData(**_layouts.from_current_status(time, status, **more))
 
@@ -240,7 +279,8 @@ class IntervalData(Summarised):
         event : array_like
             1 or True if it ended with the event, 0 or False if the subject was censored.
         **more
-            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates` and `closed`, as for `IntervalData`.
+            `entry`, `cutoff`, `cause`, `weights`, `group`, `covariates`, `closed` and `entry_closed`,
+            as for `IntervalData`.
         """
         return IntervalData(**_layouts.from_right_censored(time, event, **more))
 
@@ -258,7 +298,7 @@ class IntervalData(Summarised):
             1 or True if the event had happened by that visit, else 0 or False.
         **more
             `entry`, `cutoff`, `cause`, `weights`, `group` and `covariates`, with a value for each visit that
-            does not change within a subject, and `closed`.
+            does not change within a subject; and `closed` and `entry_closed`.
         """
         return IntervalData(**_layouts.from_visits(subject, time, status, **more))
 
@@ -273,7 +313,8 @@ class IntervalData(Summarised):
         edges : array_like
             Increasing, and one longer than `counts`. The first may be -inf and the last inf.
         **more
-            `entry`, `cutoff`, `cause`, `group`, `covariates` and `closed`, as for `IntervalData`.
+            `entry`, `cutoff`, `cause`, `group`, `covariates`, `closed` and `entry_closed`,
+            as for `IntervalData`.
         """
         return IntervalData(**_layouts.from_histogram(counts, edges, **more))
 
@@ -392,10 +433,12 @@ class IntervalData(Summarised):
         if closed == "neither":
             table["closed"] = closed
         whole = table if self._covariates is None else beside(table, self._covariates)
-        notes = {
+        notes: dict[str, Any] = {
             "covariates": list(whole.columns[table.shape[1] :]),
             "closed": closed if closed in ("left", "both") else False,
         }
+        if self.entry_closed:
+            notes["entry_closed"] = True
         if any(notes.values()):  # what the columns do not show, for `from_frame`
             whole.attrs["icnpmle"] = notes
         return whole
@@ -403,7 +446,7 @@ class IntervalData(Summarised):
     def summary(self) -> Summary:
         """Count the exact, left-, right- and interval-censored rows, and say how a table was read."""
         more = {} if self._covariates is None else {"covariates": ", ".join(self._covariates.columns)}
-        return describe_rows(self._columns(), self.closed, more | self._source)
+        return describe_rows(self._columns(), self.closed, more | self._source, self.entry_closed)
 
     def plot(self, ax: Axes | None = None, *, max_rows: int = 200) -> Axes:
         """Draw a line for each row on `ax`, thinned evenly to `max_rows`, and return the Axes."""
@@ -433,8 +476,12 @@ class IntervalData(Summarised):
     def _with(self, rows: Any = slice(None), **changes: Any) -> IntervalData:
         """Some of the `rows`, with `changes` to the arguments."""
         covariates = None if self._covariates is None else self._covariates.iloc[rows]
-        kept: dict[str, Any] = {"closed": self.closed, "covariates": covariates} | self._columns(rows)
-        return IntervalData(**kept | changes)
+        kept: dict[str, Any] = {
+            "closed": self.closed,
+            "entry_closed": self.entry_closed,
+            "covariates": covariates,
+        }
+        return IntervalData(**kept | self._columns(rows) | changes)
 
     def _note_source(self, facts: dict[str, str]) -> None:
         """Keep the reader's account of a table that has just been read."""
@@ -443,11 +490,13 @@ class IntervalData(Summarised):
     def __reduce__(self) -> tuple[Any, ...]:
         state = {name: getattr(self, name) for name in COLUMNS}
         state["covariates"] = stored_table(self._covariates)
+        if self.entry_closed:
+            state["entry_closed"] = True
         return _reduced(self, state | {"group_order": self._group_order, "source": self._source})
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> IntervalData:
-        arguments = {name: state[name] for name in COLUMNS if name in state}
+        arguments = {name: state[name] for name in (*COLUMNS, "entry_closed") if name in state}
         if state.get("group_order"):
             arguments["group"] = as_factor(state["group"], state["group_order"])
         data = cls(**arguments, covariates=restored_table(state.get("covariates")))

@@ -13,7 +13,7 @@ from ..base._checks import reads_as_number
 from ..base._types import Array
 from ..data._display import time_range
 from ..data._intervals import IntervalData
-from ._follow_up import time_floor
+from ._follow_up import stated_time, time_floor
 from ._steps import Staircase
 from ..numerics._jumps import masses_from_jumps
 
@@ -64,6 +64,7 @@ def plot_origin(left: Array, right: Array) -> float:
 
 def axis_start(data: IntervalData, logx: bool, since: float = -np.inf) -> float:
     """Where to start drawing a curve that is conditional on survival past `since`."""
+    since = float(stated_time(data, since))
     if not logx:
         return since if np.isfinite(since) else plot_origin(data.left, data.right)
     if since > 0:

@@ -161,6 +161,7 @@ class Curve(Fit):
     def under_observation(self, t: ArrayLike) -> Any:
         """The number of subjects who entered before `t` and were last seen at or after it.
 
+        With `entry_closed`, those who enter at `t` count too.
         If the cutoffs vary, it counts those whose cutoff is at or after `t`, and whose interval has begun by
         then; or who entered before then, if the entries vary too.
         """

@@ -4,9 +4,10 @@
 __all__ = ['COUNT_ROUNDING', 'TAIL_SHARE', 'FEW', 'MANY_MORE', 'NOTABLE_SHARE', 'LAST_FEW', 'LARGE_MOVE', 'LARGE_STEP',
            'OUT_OF_PROPORTION', 'MOST_MOMENTS', 'NOTABLE_INCIDENCE', 'LEAST_STEP', 'MOST_ROWS', 'CROWDED_STRETCH',
            'DECILE_SLACK', 'REMAINING_SHARES', 'FEWEST_REMAINING', 'ROUNDING_SLACK', 'last_seen', 'under_observation',
-           'first_entry', 'row_ends', 'followed', 'time_floor', 'figure', 'span', 'median_text', 'mean_text',
-           'most_observed_from', 'handful_notes', 'rare_cause_notes', 'thin_end_notes', 'round_times', 'roundest',
-           'telling_times', 'supported_times']
+           'first_entry', 'just_before', 'survived_by_all', 'step_moments', 'stated_time', 'condition_text', 'row_ends',
+           'followed', 'time_floor', 'figure', 'span', 'median_text', 'mean_text', 'most_observed_from',
+           'handful_notes', 'rare_cause_notes', 'thin_end_notes', 'round_times', 'roundest', 'telling_times',
+           'supported_times']
 
 # %% ../../nbs/engine/estimates/follow_up.ipynb #9ff2e1dc
 from typing import Any
@@ -30,7 +31,7 @@ def last_seen(data: IntervalData) -> Array:
 
 
 def under_observation(data: IntervalData, t: Array) -> Array:
-    """How many subjects bear on each time. Without cutoffs: entered before it, and last seen no earlier."""
+    """How many subjects bear on each time. Without cutoffs: at risk by then, and last seen no earlier."""
 
     def from_on(times: Array, at: Array) -> Array:
         """The weight of the rows whose `times` are no earlier than each of `at`."""
@@ -47,6 +48,8 @@ def under_observation(data: IntervalData, t: Array) -> Array:
         from_left = np.isfinite(data.left) & (data.left < data.right)
         opened = np.where(included(data.closed)[0], data.left, np.nextafter(data.left, np.inf))
         counts -= from_on(np.nextafter(np.where(from_left, opened, data.right), -np.inf), t)
+    elif data.entry_closed:
+        counts -= from_on(just_before(np.asarray(data.entry)), t)
     elif data.entry is not None:
         first = first_entry(data)  # at which a table should start with the cohort, and not with 0
         counts -= from_on(data.entry, np.where(t == first, np.nextafter(first, np.inf), t))
@@ -56,6 +59,42 @@ def under_observation(data: IntervalData, t: Array) -> Array:
 def first_entry(data: IntervalData) -> float:
     """The time before which nobody is watched."""
     return -np.inf if data.entry is None else float(data.entry[data.weights > 0].min())
+
+
+def just_before(times: Any) -> Any:
+    """The floats that stand for the cuts before `times`: no time lies between. For comparing, not showing."""
+    return np.nextafter(times, -np.inf)
+
+
+def survived_by_all(data: IntervalData, given: float | None = None) -> float:
+    """The last moment that everyone described by a curve has survived. Show it through `stated_time`."""
+    first = first_entry(data)
+    if data.entry_closed:
+        first = float(just_before(first))
+    return first if given is None else max(first, given)
+
+
+def step_moments(data: IntervalData, left: Array, right: Array) -> Array:
+    """When each of a curve's intervals is over: at its right end, or just before it if a closed entry ends it."""
+    if not data.entry_closed:
+        return right
+    # No interval straddles an entry, so one that holds a closed entry time holds nothing else.
+    stops_short = (left < right) & np.isin(right, np.asarray(data.entry)[data.weights > 0])
+    return np.where(stops_short, just_before(right), right)
+
+
+def stated_time(data: IntervalData, moments: Any) -> Any:
+    """The `moments` as a user knows them: each that is just before a closed entry becomes that entry."""
+    if not data.entry_closed:
+        return moments
+    following = np.nextafter(moments, np.inf) + 0.0  # adding 0 turns -0 into 0
+    return np.where(np.isin(following, np.asarray(data.entry)), following, moments)[()]
+
+
+def condition_text(data: IntervalData, since: float) -> str:
+    """What a curve is conditional on, if everyone has survived the moment `since`."""
+    time = stated_time(data, since)
+    return f"survival past {shown(time)}" if time == since else f"no event before {shown(time)}"
 
 
 def row_ends(data: IntervalData, since: float) -> Array:
@@ -152,7 +191,7 @@ def handful_notes(data: IntervalData, times: Array, jumps: Array, *, has_given: 
     early = (counts < FEW) & (most_later >= MANY_MORE * counts)
     lost = -np.expm1(-jumps[early].sum())
     if lost >= NOTABLE_SHARE:
-        last = shown(times[early][-1])
+        last = shown(stated_time(data, times[early][-1]))
         remedy = f" Pass given={last} to estimate S(t | T > {last})." if has_given else ""
         notes.append(
             f"Up to {last} the curve loses {lost:.0%} in steps taken with only a handful at risk (as few as "
@@ -163,8 +202,9 @@ def handful_notes(data: IntervalData, times: Array, jumps: Array, *, has_given: 
     moved = masses[late].sum()
     large = moved >= LARGE_MOVE or (masses >= LARGE_STEP * np.maximum(counts, 1))[late].any()
     if large and moved >= OUT_OF_PROPORTION * counts[late][0] / data.weights.sum():
+        start = stated_time(data, times[late][0])
         notes.append(
-            f"From {times[late][0]:.10g} on, the curve rests on a handful at risk ({counts[late][0]:.3g} "
+            f"From {start:.10g} on, the curve rests on a handful at risk ({counts[late][0]:.3g} "
             f"under observation), yet it moves by {moved:.2f}. Do not rely on that part."
         )
     return notes
@@ -209,11 +249,11 @@ def thin_end_notes(data: IntervalData, times: Array, jumps: Array, both_ends: bo
     notes = []
     early = few & (times < peak)
     if both_ends and masses[early].sum() >= NOTABLE_SHARE:
-        edge = shown(times[early][-1])
+        edge = shown(stated_time(data, times[early][-1]))
         notes.append(f"Up to {edge} {thin_steps(early)}. Pass given={edge} to estimate S(t | T > {edge}).")
     late = few & (times > peak)
     if masses[late].sum() >= NOTABLE_SHARE:
-        edge = shown(times[times < times[late][0]][-1])
+        edge = shown(stated_time(data, times[times < times[late][0]][-1]))
         notes.append(f"After {edge} {thin_steps(late)}. Pass given_by={edge} to estimate S(t | T <= {edge}).")
     return notes
 

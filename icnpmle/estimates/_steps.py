@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..base._errors import shown
 from ..base._types import Array, Mask
 from ._areas import mean_of_steps
 from ._fit import Curve, elementwise, quantiles_by
-from ._follow_up import figure, followed, median_text, time_floor
+from ._follow_up import condition_text, figure, followed, median_text, time_floor
 from ..numerics._jumps import masses_from_jumps
 
 # %% auto #0
@@ -198,5 +197,5 @@ def step_facts(fit: StepCurve, limits: dict[str, str] | None = None) -> dict[str
     """The lines of a summary that describe the curve, with any `limits` after the median."""
     facts = {"median": median_range(fit), **(limits or {}), "mean": mean_range(fit)}
     if np.isfinite(fit._condition):
-        facts["conditional on"] = f"survival past {shown(fit._condition)}"
+        facts["conditional on"] = condition_text(fit.data, fit._condition)
     return facts

@@ -98,7 +98,8 @@ def incidence_scores(data: IntervalData, scores: str, cause: Hashable) -> Array:
     if (is_own == event).all():  # no other cause occurs
         return pooled_scores(data, scores)
     entry = None if data.entry is None else data.entry[rows]
-    _, enters, opens, closes = cuts(data.left[rows], data.right[rows], entry, closed_in(data.closed, rows))
+    closed = closed_in(data.closed, rows)
+    _, enters, opens, closes = cuts(data.left[rows], data.right[rows], entry, closed, data.entry_closed)
     if enters.max() > opens.min():
         remedy = "The test that pools the causes can."
         raise DataError(f"The test of one cause cannot allow for delayed `entry`. {remedy}")

@@ -240,7 +240,7 @@ def leaving(data: IntervalData, rows: Index, stratum: Index) -> tuple[Mask, Runs
     entry = None if data.entry is None else data.entry[rows]
     leaves = np.isinf(data.right[rows])
     times, enters, opens, closes = cuts(
-        data.left[rows], data.right[rows], entry, closed_in(data.closed, rows)
+        data.left[rows], data.right[rows], entry, closed_in(data.closed, rows), data.entry_closed
     )
     seen = np.where(leaves, opens, closes) // 2  # there are two cuts to a time
     once = enters.max() <= opens.min() and (opens[~leaves] == opens.min()).all()

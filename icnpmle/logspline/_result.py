@@ -192,7 +192,8 @@ def remarks(fit: LogsplineFit) -> list[str]:
         if fit.support[0] < first:
             notes.append(f"The {fit.cdf(first):.1%} before the first entry, {first:.10g}, is extrapolated.")
         elif fit.support[0] == first != 0:
-            notes.append(f"The fit is conditional on no event by the first entry, {first:.10g}.")
+            by = "before" if fit.data.entry_closed else "by"
+            notes.append(f"The fit is conditional on no event {by} the first entry, {first:.10g}.")
     last = fit.knots[-1]
     beyond = fit.sf(last) - fit.cure_fraction
     if fit.cure_fraction != 0 or not beyond > 0:

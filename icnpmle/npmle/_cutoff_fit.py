@@ -62,13 +62,13 @@ def one_sided_doubt(windows: Windows, stairs: Staircase) -> str:
         return ""
     if windows.direction > 0:
         timed = replace(windows.staircase(stairs.left, stairs.right, stairs.jumps), unpassed=stairs.unpassed)
-        return unidentified(timed, windows.time(windows.enters))
+        return unidentified(timed, windows.time(windows.enters), windows.entry_closed)
     low, high = map(shown, windows.time([-stairs.right[trouble[0]], -stairs.left[trouble[0]]]))
     if np.isinf(stairs.jumps[trouble[0]]):
         message = f"The curve collapses, and has no probability before {low}"
     else:
         message = f"The curve is not identified, and any share of it could lie from {low} to {high}"
-    resumes = next_entry(windows.study.entry, stairs.right[trouble[-1]])
+    resumes = next_entry(windows.study.entry, stairs, trouble[-1])
     by = shown(windows.time(-resumes))
     also = ", and a lower `given`," if resumes >= far else ""
     return (

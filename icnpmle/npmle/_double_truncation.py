@@ -6,8 +6,8 @@ __all__ = ['TINY_PROBABILITY', 'UNDERFLOWING', 'LEAST_DAMPING', 'LARGEST_LOSS', 
            'MOST_TILT_ROUNDS', 'SETTLED_TILT', 'MASS_STEPS', 'SMALL_KKT', 'CHEAP_SUPPORT', 'SMALL_STUDY_INTERVALS',
            'SMALL_STUDY_ROWS', 'HIGHER_PEAK', 'WIDEST_WINDOW', 'FEWEST_EVENTS', 'TILT_BETWEEN_BLOCKS',
            'COLLAPSED_SHARE', 'FINAL_KKT', 'FINAL_STEPS', 'WindowPoint', 'WindowCurvature', 'window_guess', 'flat_tilt',
-           'newton_from', 'start_near', 'highest_climb', 'climb_windows', 'unwatched', 'narrower_span', 'doubt_at',
-           'window_doubt']
+           'newton_from', 'start_near', 'highest_climb', 'climb_windows', 'unwatched', 'short_of', 'narrower_span',
+           'doubt_at', 'window_doubt']
 
 # %% ../../nbs/engine/npmle/double_truncation.ipynb #549ebd74
 from contextlib import suppress
@@ -18,6 +18,7 @@ import numpy as np
 
 from ..base._errors import DataError, shown
 from ..base._types import Array, Index, Mask
+from ..estimates._follow_up import roundest
 from ._climb import MOST_PUBLISHED_STEPS, SMALL_CHANGE
 from ._newton import MOST_NEWTON_STEPS
 from ._right_truncation import window_kkt_error, window_step
@@ -316,14 +317,23 @@ def unwatched(windows: Windows, top: WindowPoint, low: Index, high: Index, mass:
     return np.asarray(pieces[(pieces >= windows.since) & (pieces < min(windows.until, size - 2))])
 
 
+def short_of(windows: Windows, cut: int) -> float:
+    """A time in the piece that ends at an even `cut`, which is the one just before a time."""
+    previous, end = windows.time([cut - 1, cut])
+    if not windows.entry_closed:
+        return float(np.nextafter(end, -np.inf))
+    width = end - previous if previous > -np.inf else 1 + abs(end)
+    return roundest(end - 0.75 * width, end - 0.25 * width)
+
+
 def narrower_span(windows: Windows, low: int, high: int) -> str:
     """The arguments that condition the curve on the times between these two cuts."""
     since = windows.time(low - 1)
     until = windows.time(high)
     if high % 2 == 0:  # an open end
-        until = np.nextafter(until, -np.inf)
+        until = short_of(windows, high)
     arguments = []
-    if since > windows.time(windows.since):
+    if windows.place(since) > windows.since:
         arguments.append(f"given={shown(since)}")
     if until < windows.time(windows.until):
         arguments.append(f"given_by={shown(until)}")
@@ -346,12 +356,18 @@ def doubt_at(windows: Windows, top: WindowPoint, seen: Mask) -> str:
         return ""
     run = np.append(0, breaks).cumsum()
     best = np.flatnonzero(run == np.bincount(run, events[keep]).argmax())
-    remedy = narrower_span(windows, low[best[0]], high[best[-1]])
+    start, stop = low[best[0]], high[best[-1]]
+    if windows.entry_closed and start % 2 == 0 and start - 1 in gaps:
+        start += 1  # `given` cannot keep a closed entry time without the unwatched stretch before it
     if np.bincount(run, s).min() < COLLAPSED_SHARE * s.sum():
         trouble = "The curve collapses: the likelihood has no maximum, and some events' share falls to 0"
     else:
         trouble = "The curve is not identified: the entries and cutoffs leave the share of some times open"
-    return f"{trouble}. Pass {remedy} to estimate the part that the data determine."
+    if start == stop:
+        return f"{trouble}."
+    return (
+        f"{trouble}. Pass {narrower_span(windows, start, stop)} to estimate the part that the data determine."
+    )
 
 
 def window_doubt(windows: Windows, point: WindowPoint, seen: Mask) -> str:

@@ -25,7 +25,7 @@ from ..base._types import Array, Mask
 from ..data._intervals import IntervalData
 from ..estimates._drawing import draw_limits
 from ..estimates._fit import Curve, interval_table
-from ..estimates._follow_up import row_ends
+from ..estimates._follow_up import row_ends, stated_time
 from ..estimates._steps import Staircase
 from ._icm import icm_target, newton_values
 from ._likelihood_ratio import profile_point, shifted_counts, tangent_crossing
@@ -258,9 +258,9 @@ class CutoffLimits:
         return np.asarray(self.windows.direction * self.windows.place(t))
 
     def at(self, t: float, side: int, tol: float, beside: float = np.nan) -> float:
-        since, until = self.windows.time([self.windows.since, self.windows.until])
-        if not since < t < until:
-            return np.nan if np.isnan(t) else float(t <= since)
+        begun = self.windows.place(t) > self.windows.since
+        if not (begun and t < self.windows.time(self.windows.until)):
+            return np.nan if np.isnan(t) else float(not begun)
         if self.windows.direction > 0:
             return self.inner.at(float(self.place(t)), side, tol, beside)
         # The reversed study's survival is F, so the two limits change places.
@@ -295,7 +295,7 @@ def quantile_table(request: LimitRequest, q: ArrayLike) -> pd.DataFrame:
     shares = numbers(q, "q")
     if not ((shares > 0) & (shares < 1)).all():
         raise ValueError(f"`q` must be strictly between 0 and 1, not {q!r}.")
-    ends = request.ends(request.since)
+    ends = request.ends(stated_time(fit.data, request.since))
     times = np.nextafter(ends, np.inf)  # just after an end, where a limit has made its change
     estimates = fit.sf(times)
 

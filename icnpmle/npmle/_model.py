@@ -170,7 +170,8 @@ class NPMLEModel:
     def __init__(self, data: IntervalData) -> None:
         rows = slice(None) if data.weights.all() else data.weights > 0  # a slice makes no copy
         entry = None if data.entry is None else data.entry[rows]
-        found = turnbull_intervals(data.left[rows], data.right[rows], entry, closed_in(data.closed, rows))
+        closed = closed_in(data.closed, rows)
+        found = turnbull_intervals(data.left[rows], data.right[rows], entry, closed, data.entry_closed)
         self.intervals = found
         self.m = len(found)
         self.w = data.weights[rows]

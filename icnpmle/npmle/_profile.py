@@ -14,6 +14,7 @@ from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array, Mask
 from ..data._intervals import IntervalData
 from ..estimates._fit import checked_level
+from ..estimates._follow_up import first_entry
 from ..estimates._steps import Staircase
 from icnpmle.npmle._likelihood_ratio import (
     ProfilePoint,
@@ -40,7 +41,10 @@ def cut_at(data: IntervalData, times: Array) -> TurnbullIntervals:
     left = np.append(data.left[rows], times)
     right = np.append(data.right[rows], np.full(len(times), np.inf))
     closed = closed_in(data.closed, np.append(np.flatnonzero(rows), np.zeros(len(times), int)))  # any will do
-    found = turnbull_intervals(left, right, np.append(entry, times), closed)
+    entry_closed = data.entry_closed and np.arange(len(left)) < len(
+        entry
+    )  # the added rows enter after a time
+    found = turnbull_intervals(left, right, np.append(entry, times), closed, entry_closed)
     places = [place[: len(entry)] for place in (found.entered, found.first, found.stop)]
     # Pieces that no real row tells apart are joined: equal columns would make the Hessian singular.
     apart = np.zeros(len(found) + 1, bool)
@@ -74,7 +78,8 @@ class Profile:
         self.data = data
         self.since = since
         self.w = data.weights[data.weights > 0]
-        found = cut_at(data, np.append(since, times))
+        from_first_entry = data.entry_closed and since < first_entry(data)  # whose own cut is already there
+        found = cut_at(data, times if from_first_entry else np.append(since, times))
         self.found = found
         self.begins = np.where(found.left_closed, found.left, np.nextafter(found.left, np.inf))
         self.c = known_survivors(found, self.w)

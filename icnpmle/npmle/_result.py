@@ -23,7 +23,7 @@ from icnpmle.estimates._drawing import (
     finished,
 )
 from ..estimates._fit import checked_level
-from ..estimates._follow_up import first_entry, handful_notes, thin_end_notes
+from ..estimates._follow_up import handful_notes, step_moments, survived_by_all, thin_end_notes
 from ..estimates._steps import Staircase, StepCurve, range_text, step_facts
 from ._climb import DOUBTFUL_GAP
 from ._limits import CutoffRequest, LimitRequest, draw_confidence, quantile_table, survival_table
@@ -38,18 +38,25 @@ __all__ = ['LARGE_STUDY', 'DOUBTFUL_KKT', 'next_entry', 'survivors_of', 'unident
            'npmle_facts', 'npmle_notes']
 
 # %% ../../nbs/engine/npmle/result.ipynb #146e9474
-def next_entry(entry: Array | None, time: float) -> float:
-    """The first entry at or after `time`."""
-    return np.inf if entry is None else float(entry[entry >= time].min(initial=np.inf))
+def next_entry(entry: Array | None, stairs: Staircase, k: int, entry_closed: bool = False) -> float:
+    """The first entry of someone who was not at risk in interval k."""
+    if entry is None:
+        return np.inf
+    later = entry >= stairs.right[k]
+    if entry_closed:  # an interval that is one time has the entries at that time before it
+        later &= entry > stairs.left[k]
+    return float(entry[later].min(initial=np.inf))
 
 
-def survivors_of(whole: Staircase, given: float, entry: Array | None) -> Staircase:
+def survivors_of(
+    whole: Staircase, given: float, entry: Array | None, entry_closed: bool = False
+) -> Staircase:
     """The staircase after `given`, led by any stretch from then in which nobody is under observation."""
     stairs = whole.after(given)
-    over = np.count_nonzero(whole.right <= given)
+    over = int(np.count_nonzero(whole.right <= given))
     if not (over and whole.unpassed[over - 1]):
         return stairs
-    resumes = next_entry(entry, whole.right[over - 1])
+    resumes = next_entry(entry, whole, over - 1, entry_closed)
     if resumes <= given:
         return stairs
     return Staircase(
@@ -61,7 +68,7 @@ def survivors_of(whole: Staircase, given: float, entry: Array | None) -> Stairca
     )
 
 
-def unidentified(stairs: Staircase, entry: Array | None) -> str:
+def unidentified(stairs: Staircase, entry: Array | None, entry_closed: bool = False) -> str:
     """What to tell the user about stretches that nobody is known to have survived; empty if none."""
     trouble = np.flatnonzero(stairs.unpassed[:-1])  # nobody ever survives the last
     if len(trouble) == 0:
@@ -74,10 +81,13 @@ def unidentified(stairs: Staircase, entry: Array | None) -> str:
         message = (
             f"The curve is not identified after {low}: nobody is known to have lived from then to {high}"
         )
-    given = shown(next_entry(entry, stairs.right[trouble[-1]]))
+    resumes = next_entry(entry, stairs, trouble[-1], entry_closed)
+    given = shown(resumes)
     again = ""
     if len(trouble) > 1:
         again = f" Such stretches number {len(trouble)}, and the last ends at {given}."
+    if entry_closed and resumes >= stairs.right[-1]:
+        return f"{message}, yet others enter later.{again} Nobody outlives {given}, so no `given` can help."
     return f"{message}, yet others enter later.{again} Pass given={given} to estimate S(t | T > {given})."
 
 # %% ../../nbs/engine/npmle/result.ipynb #990f4aa3
@@ -256,7 +266,7 @@ class NPMLEFit(StepCurve):
     def _stairs(self) -> Staircase:
         if self.given is None or self._cutoffs:
             return self._whole
-        return survivors_of(self._whole, self.given, self._entries)
+        return survivors_of(self._whole, self.given, self._entries, self.data.entry_closed)
 
     @property
     def _extremes(self) -> tuple[Staircase, Staircase]:
@@ -264,8 +274,8 @@ class NPMLEFit(StepCurve):
 
     @property
     def _condition(self) -> float:
-        """The time that everyone described by the curve has survived."""
-        return max(first_entry(self.data), -np.inf if self.given is None else self.given)
+        """The moment that everyone described by the curve has survived."""
+        return survived_by_all(self.data, self.given)
 
     @cached_property
     def _median_limits(self) -> dict[tuple[float, str], str]:
@@ -281,7 +291,9 @@ class NPMLEFit(StepCurve):
         return replace(self, _whole=self._whole.compact(), _cutoffs=cutoffs)
 
     def _unidentified(self) -> str:
-        return self._cutoffs.doubt if self._cutoffs else unidentified(self._stairs, self._entries)
+        if self._cutoffs:
+            return self._cutoffs.doubt
+        return unidentified(self._stairs, self._entries, self.data.entry_closed)
 
     def _notes(self) -> list[str]:
         return npmle_notes(self)
@@ -327,12 +339,13 @@ def npmle_notes(fit: NPMLEFit) -> list[str]:
     """What a reader of the summary should be warned of."""
     stairs = fit._stairs
     direction = fit._cutoffs.direction if fit._cutoffs else 1
+    moments = step_moments(fit.data, stairs.left, stairs.right)
     if doubt := fit._unidentified():
         notes = [doubt]
     elif direction > 0:
-        notes = handful_notes(fit.data, stairs.right, stairs.jumps, has_given=True)
+        notes = handful_notes(fit.data, moments, stairs.jumps, has_given=True)
     else:
-        notes = thin_end_notes(fit.data, stairs.right, stairs.jumps, both_ends=direction == 0)
+        notes = thin_end_notes(fit.data, moments, stairs.jumps, both_ends=direction == 0)
     if fit.converged and fit.method != "auto":
         if direction == 0 and fit.kkt > DOUBTFUL_KKT:
             notes.append(f"The stop rule was met, but the KKT error is {fit.kkt:.2g}: this is no maximum.")

@@ -14,7 +14,7 @@ from ..data._intervals import IntervalData
 from ..estimates._steps import Staircase
 from ._right_truncation import reversed_study
 from ..numerics._runs import Runs
-from ..numerics._turnbull_intervals import closed_in, end_cuts, innermost, ranked
+from ..numerics._turnbull_intervals import closed_in, end_cuts, entry_cuts, innermost, ranked
 
 # %% ../../nbs/engine/npmle/windows.ipynb #0aa41832
 class Windows:
@@ -34,7 +34,11 @@ class Windows:
         # The cut just before the time of rank k is 2k, and the cut just after it is 2k + 1.
         opens, self.closes = end_cuts(rank, left == right, closed_in(data.closed, rows))
         self.ends = 2 * rank[2 * n : 3 * n] + 1
-        self.enters = np.ones(n, np.intp) if data.entry is None else 2 * rank[3 * n : 4 * n] + 1
+        self.entry_closed = data.entry_closed
+        if data.entry is None:
+            self.enters = np.ones(n, np.intp)
+        else:
+            self.enters = entry_cuts(rank[3 * n : 4 * n], columns[3], data.entry_closed)
         self.opens = np.maximum(opens, self.enters)
         self.closes[right == np.inf] = 2 * len(self.times) - 1  # the last cut, whatever the bracket
         self.since = int(max(self.enters.min(), 2 * rank[-2] + 1))

@@ -14,6 +14,7 @@ from ..base._types import Array, Index
 from ..data._display import Summarised, Summary, axes_or_new, count_rows
 from ..data._intervals import IntervalData
 from ..estimates._drawing import finished
+from ..estimates._follow_up import just_before, stated_time, step_moments
 from ..npmle._fit import fit_npmle
 from ._curve import RegressionBaseline
 from ._likelihood import subject_hazard
@@ -22,9 +23,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # %% auto #0
-__all__ = ['FEW_VALUES', 'MOST_GROUPS', 'MOST_TIMES', 'pooled_hazards', 'grouped', 'RegressionCheck', 'group_curves']
+__all__ = ['FEW_VALUES', 'MOST_GROUPS', 'MOST_TIMES', 'baseline_moments', 'pooled_hazards', 'grouped', 'RegressionCheck',
+           'group_curves']
 
 # %% ../../nbs/engine/regression/check.ipynb #4c2aa823
+def baseline_moments(data: IntervalData, baselines: list[RegressionBaseline], stratum: Index) -> list[Array]:
+    """When each baseline's intervals are over, beside the entries of its own rows of `data`."""
+    moments = [baseline.logs.right for baseline in baselines]
+    if data.entry_closed:
+        for k in np.unique(stratum[data.weights > 0]):
+            logs = baselines[k].logs
+            moments[k] = step_moments(data._with(stratum == k), logs.left, logs.right)
+    return moments
+
+
 def pooled_hazards(
     data: IntervalData,
     baselines: list[RegressionBaseline],
@@ -35,13 +47,16 @@ def pooled_hazards(
 ) -> Array:
     """The chance of the event by each of the times `t`, among those of `data` who reach the one before."""
     entry = np.full(len(data), -np.inf) if data.entry is None else data.entry
+    if data.entry_closed:
+        entry = just_before(entry)
+    moments = baseline_moments(data, baselines, stratum)
     on_grid = np.empty((2, len(t), len(baselines)))
     at_entry = np.empty((2, len(data)))
     for k, baseline in enumerate(baselines):  # theta, and how many infinite jumps have been passed
         path = np.array([[-np.inf, *baseline.theta], [0, *(baseline.logs.jumps == np.inf).cumsum()]])
         own = stratum == k
-        on_grid[:, :, k] = path[:, np.searchsorted(baseline.logs.right, t, "right")]
-        at_entry[:, own] = path[:, np.searchsorted(baseline.logs.right, entry[own], "right")]
+        on_grid[:, :, k] = path[:, np.searchsorted(moments[k], t, "right")]
+        at_entry[:, own] = path[:, np.searchsorted(moments[k], entry[own], "right")]
     start = subject_hazard(at_entry[0] + score, model)[0]
     surviving = data.weights
     hazards = np.zeros(len(t))
@@ -141,11 +156,14 @@ def group_curves(
     for message, category in caught:
         warn(f"Where {label}: {message}", category)
     ends = np.append(data.left, data.right)
-    t = np.unique(np.concatenate([baseline.logs.right for baseline in baselines]))
+    t = np.unique(np.concatenate(baseline_moments(data, baselines, stratum)))
     t = t[t <= ends[np.isfinite(ends)].max(initial=-np.inf)]
     t = t[np.unique(np.linspace(0, len(t) - 1, min(len(t), MOST_TIMES)).round().astype(int))]
     if given is not None:
         t = np.union1d(t, given)
     hazards = pooled_hazards(data, baselines, stratum, score, model, t)
     later = t > free._condition
-    return free, t[later], np.cumprod(1 - hazards[later], dtype=float)
+    survival = np.cumprod(1 - hazards[later], dtype=float)
+    times = stated_time(data, t[later])
+    settled = np.diff(times, append=np.inf) > 0  # a closed entry can have a step before it, and one at it
+    return free, times[settled], survival[settled]

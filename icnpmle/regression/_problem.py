@@ -47,7 +47,8 @@ def regression_problem(
     offsets = [0]  # the node at which each stratum begins
     for rows in strata:
         entry = None if data.entry is None else data.entry[rows]
-        one = turnbull_intervals(data.left[rows], data.right[rows], entry, closed_in(data.closed, rows))
+        closed = closed_in(data.closed, rows)
+        one = turnbull_intervals(data.left[rows], data.right[rows], entry, closed, data.entry_closed)
         found.append(one)
         nodes[:, rows] = np.array([one.entered, one.first, one.stop]) + offsets[-1]
         offsets.append(offsets[-1] + len(one))

@@ -14,6 +14,7 @@ from scipy.special import chdtrc
 from ..base._errors import ConvergenceWarning, warn
 from ..base._types import Array
 from ..data._intervals import IntervalData
+from ..estimates._follow_up import just_before
 from ._curve import RegressionBaseline, log_staircase
 from ._design import RegressionDesign, coded_rows, standardised
 from ._newton import RegressionClimb, highest_climb
@@ -50,6 +51,8 @@ class RegressionSetting:
         offset = 0
         for label, rows, found, mean in zip(self.labels, self.members, self.found, centre, strict=True):
             first_entry = -np.inf if entry is None else float(entry[rows].min())
+            if self.data.entry_closed:  # the curve is conditional on the cut before it
+                first_entry = float(just_before(first_entry))
             baselines[label] = RegressionBaseline(log_staircase(point, found, offset), mean, first_entry)
             offset += len(found)
         return baselines

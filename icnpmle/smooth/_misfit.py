@@ -62,7 +62,10 @@ class PerturbedCurves:
         left = np.where(exact | has_left, left, np.nextafter(left, np.inf))
         right = np.where(exact | has_right, right, np.nextafter(right, -np.inf))
         first = x.searchsorted(left)
-        entered = np.zeros_like(first) if data.entry is None else x.searchsorted(data.entry[rows], "right")
+        if data.entry is None:
+            entered = np.zeros_like(first)
+        else:
+            entered = x.searchsorted(data.entry[rows], "left" if data.entry_closed else "right")
         first = np.maximum(first, entered)
 
         # The weight that is known to survive each point.
@@ -252,7 +255,8 @@ def misfit_of(fit: Any) -> tuple[float, str] | None:
     t, survival, lower, upper = violation
     since = first_entry(fit.data)
     at = figure(t, float(np.ptp(followed(fit.data))))
-    given = f" | T > {since:.10g}" if since > fit.support[0] else ""
+    after = ">=" if fit.data.entry_closed else ">"
+    given = f" | T {after} {since:.10g}" if since > fit.support[0] else ""
     return float(t), (
         f"The data contradict this fit: it has S({at}{given}) = {survival:.2f}, where the NPMLE's 95% "
         f"limits are {lower:.2f} to {upper:.2f}. {' '.join(remedies(fit, npmle, upper))} See check()."

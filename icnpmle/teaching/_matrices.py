@@ -63,7 +63,7 @@ class Matrices:
 
 def matrices(data: IntervalData) -> Matrices:
     """Write out the matrices of a small study."""
-    found = turnbull_intervals(data.left, data.right, data.entry, data.closed)
+    found = turnbull_intervals(data.left, data.right, data.entry, data.closed, data.entry_closed)
     m = len(found)
     alpha = Runs(found.first, found.stop, m)
     beta = Runs(found.entered, np.full(len(data), m), m)
