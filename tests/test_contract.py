@@ -138,7 +138,11 @@ def test_weights_count_subjects(name):
     assert_allclose(answer(METHODS[name](study(table))), answer(METHODS[name](study(copies))), atol=1e-4)
 
 
-@pytest.mark.parametrize("idle", [{"entry": -np.inf}, {"entry": 0}, {"entry": 0, "entry_closed": True}, {"cutoff": np.inf}], ids=str)
+@pytest.mark.parametrize(
+    "idle",
+    [{"entry": -np.inf}, {"entry": 0}, {"entry": 0, "entry_closed": True}, {"cutoff": np.inf}],
+    ids=str,
+)
 @pytest.mark.parametrize("name", METHODS)
 def test_truncation_that_excludes_nobody_changes_nothing(name, idle):
     result = METHODS[name](study(columns(), **idle))

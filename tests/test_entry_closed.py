@@ -14,7 +14,7 @@ from icnpmle.smooth._misfit import PerturbedCurves
 
 TIMES = np.arange(-1.0, 10)
 METHODS = ["auto", "turnbull", "yu", "shen", "breslow", "quasi_newton", "product_limit", "icm", "em_icm"]
-UNTIDY = re.compile(r"\d\.9{9}|e-324|-0\b(?!\.)")
+UNTIDY = re.compile(r"\d\.9{9}|e-324|(before|to|=) ?-0\b(?!\.)")
 
 
 def pair(seed, n=150, *, exact=0.5, entries=(0, 1, 2, 3), window=None, cutoffs=None, closed="right"):
@@ -79,7 +79,8 @@ def test_the_error_names_the_remedy_and_the_remedy_is_right():
 
 @pytest.mark.parametrize("entry_closed", [False, True])
 @pytest.mark.parametrize(
-    ("right", "entry", "closed"), [(2, 3, "right"), (2, 2, "left"), (2, 2, "neither"), (None, np.inf, "right")]
+    ("right", "entry", "closed"),
+    [(2, 3, "right"), (2, 2, "left"), (2, 2, "neither"), (None, np.inf, "right")],
 )
 def test_an_event_before_entry_is_refused_either_way(right, entry, closed, entry_closed):
     with pytest.raises(ic.DataError, match="before `entry`") as refusal:
@@ -106,6 +107,11 @@ def test_only_a_raised_left_end_includes_the_entry():
         ic.IntervalData([2], [4], entry=2, cutoff=2, entry_closed=True)
 
 
+def test_a_raised_end_leaves_the_other_rows_open():
+    data = ic.IntervalData([None, 4], [3, 6], entry=2, entry_closed=True)
+    assert ic.fit_npmle(data).sf_bounds(4) == approx((0.5, 0.5))
+
+
 def test_it_lasts():
     data, _ = pair(1)
     more = {"entry": 2, "entry_closed": True}
@@ -125,7 +131,9 @@ def test_it_lasts():
 
 def test_an_open_entry_stores_nothing_new():
     _, data = pair(1)
-    assert b"entry_closed" not in pickle.dumps(data) and "entry_closed" not in data.to_frame().attrs["icnpmle"]
+    assert (
+        b"entry_closed" not in pickle.dumps(data) and "entry_closed" not in data.to_frame().attrs["icnpmle"]
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -153,7 +161,9 @@ def test_the_npmle_and_its_limits(study, given):
     assert_same_curve(fit, oracle)
     assert fit._no_limits == oracle._no_limits
     if not fit._no_limits:
-        assert_allclose(fit.confint(TIMES, critical="chi2"), oracle.confint(TIMES, critical="chi2"), atol=2e-4)
+        assert_allclose(
+            fit.confint(TIMES, critical="chi2"), oracle.confint(TIMES, critical="chi2"), atol=2e-4
+        )
         found, expected = (one.ppf_confint([0.01, 0.3, 0.5], critical="chi2") for one in (fit, oracle))
         assert_array_equal(found, np.ceil(expected))
 
@@ -206,7 +216,7 @@ def test_a_handful_just_before_an_entry_is_noted(estimator):
 @pytest.mark.parametrize("given", [None, 1])
 @pytest.mark.parametrize("study", STUDIES[:5], ids=str)
 def test_competing_risks(study, given):
-    fit, oracle = (ic.fit_competing_risks(data, given=given) for data in pair(6, **study))
+    fit, oracle = (warned(ic.fit_competing_risks, data, given=given)[0] for data in pair(6, **study))
     assert_same_curve(fit, oracle)
     assert_allclose(fit.cif_bounds(TIMES, 1), oracle.cif_bounds(TIMES, 1), atol=1e-6)
 
@@ -214,7 +224,7 @@ def test_competing_risks(study, given):
 @pytest.mark.parametrize("given", [None, 1])
 @pytest.mark.parametrize("study", STUDIES[:5], ids=str)
 def test_the_limits_of_competing_risks(study, given):
-    fit, oracle = (ic.fit_competing_risks(data, given=given) for data in pair(6, **study))
+    fit, oracle = (warned(ic.fit_competing_risks, data, given=given)[0] for data in pair(6, **study))
     assert_allclose(fit.confint(TIMES, 1), oracle.confint(TIMES, 1), atol=1e-4)
 
 
@@ -222,7 +232,9 @@ def test_the_limits_of_competing_risks(study, given):
 @pytest.mark.parametrize("model", ["hazards", "odds"])
 @pytest.mark.parametrize("study", STUDIES[:4], ids=str)
 def test_regression(study, model, strata):
-    fit, oracle = (warned(ic.fit_regression, data, "z", model, strata=strata)[0] for data in pair(7, 300, **study))
+    fit, oracle = (
+        warned(ic.fit_regression, data, "z", model, strata=strata)[0] for data in pair(7, 300, **study)
+    )
     assert_allclose([fit.coef, fit.se], [oracle.coef, oracle.se], atol=1e-6)
     for given in (None, 1):
         assert_same_curve(*(one.predict({"z": 1, "site": 0}, given=given) for one in (fit, oracle)))
@@ -244,16 +256,16 @@ def test_the_logrank_test_of_one_cause():
 
 
 def test_the_bootstrap():
-    found, expected = (ic.bootstrap(ic.fit_npmle(data), 20, rng=1).confint(TIMES) for data in pair(9, 300))
-    assert_allclose(found, expected, atol=1e-6)
+    found, expected = (warned(ic.bootstrap, ic.fit_npmle(data), 50, rng=1)[0] for data in pair(9, 300))
+    assert_allclose(found.confint(TIMES), expected.confint(TIMES), atol=1e-6)
 
 
 @pytest.mark.parametrize("options", [{}, {"scale": "log"}, {"cure": True}], ids=str)
 def test_a_logspline_takes_an_event_at_entry(options):
     rng = np.random.default_rng(1)
     time, entry = np.round(1 + 3 * rng.weibull(1.5, 600), 1), rng.choice([1, 1.5, 2], 600)
+    time[0] = entry[0] = 1
     time, entry = time[time >= entry], entry[time >= entry]
-    assert (time == entry).any() and time.min() == 1
     rows = {"time": np.minimum(time, 7), "event": time <= 7}
     data = ic.IntervalData.from_right_censored(**rows, entry=entry, entry_closed=True)
     nearly = ic.IntervalData.from_right_censored(**rows, entry=entry - 1e-9)

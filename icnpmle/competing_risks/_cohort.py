@@ -13,7 +13,13 @@ from scipy.linalg.lapack import dtbtrs
 
 from ..base._types import Array, Index, Mask
 from ._cohort_steps import box_error
-from ._unknowns import START, CompetingCells, CompetingTally
+from icnpmle.competing_risks._unknowns import (
+    MOST_CAUSES_BY_CELLS,
+    START,
+    CompetingCells,
+    CompetingTally,
+    refuse_many_causes,
+)
 from ..numerics._runs import Runs, dot
 
 # %% ../../nbs/engine/competing_risks/cohort.ipynb #5a3348d6
@@ -43,6 +49,7 @@ def cohort_cells(counts: CompetingTally, times: Array | None = None, since: int 
     marks = np.sort([] if times is None else times)
     no_events = (counts.opens[:0], counts.opens[:0])  # the shared cells come from the common ends alone
     found = []
+    size = 0  # of the table of causes by cells
     for k, (opens, closes) in enumerate([*counts.by_cause(), no_events]):
         is_left, is_right = common.copy()
         is_left[opens] = is_right[closes] = True
@@ -58,6 +65,8 @@ def cohort_cells(counts: CompetingTally, times: Array | None = None, since: int 
             covered = np.append(0, np.maximum.accumulate(closes))[opens.searchsorted(low, "right")] >= high
             low, high = low[covered], high[covered]
         found.append((np.full(len(low), k), low, high))
+        size += len(counts.labels) * len(low)
+        refuse_many_causes(counts, size, MOST_CAUSES_BY_CELLS, "delayed entry, masked events or confint")
     cause, low, high = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(high, kind="stable")
     return CompetingCells(cause[order], low[order], high[order])

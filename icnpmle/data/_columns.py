@@ -176,6 +176,10 @@ def departures(rows: dict[str, Any], has_left: Any, has_right: Any, closed: str)
     count = int(new_left.sum() + new_right.sum())
     if not count:
         return False, 0
+    if rows.get(
+        "entry_closed"
+    ):  # a raised end must not lend its bracket to other rows, and widen their bounds
+        return True, count
     limits = [rows[name] for name in ("entry", "cutoff") if rows.get(name) is not None]
 
     def shared(at_left: Mask, at_right: Mask) -> Array:

@@ -193,7 +193,8 @@ class IntervalData(Summarised):
     entry_closed : bool
         As given.
     closed : str or numpy.ndarray
-        One word, unless the rows differ in a way that changes the likelihood.
+        One word, unless the rows differ in a way that changes the likelihood; or, with `entry_closed`,
+        in any way.
     covariates : pandas.DataFrame or None
         A copy, with its rows numbered from 0.
 

@@ -357,8 +357,8 @@ def doubt_at(windows: Windows, top: WindowPoint, seen: Mask) -> str:
     run = np.append(0, breaks).cumsum()
     best = np.flatnonzero(run == np.bincount(run, events[keep]).argmax())
     start, stop = low[best[0]], high[best[-1]]
-    if windows.entry_closed and start % 2 == 0 and start - 1 in gaps:
-        start += 1  # `given` cannot keep a closed entry time without the unwatched stretch before it
+    if start % 2 == 0 and start > windows.since and start in windows.enters:
+        start += 1  # `given` cannot keep a closed entry's time without the stretch before it
     if np.bincount(run, s).min() < COLLAPSED_SHARE * s.sum():
         trouble = "The curve collapses: the likelihood has no maximum, and some events' share falls to 0"
     else:
