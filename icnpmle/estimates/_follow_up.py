@@ -75,7 +75,7 @@ def survived_by_all(data: IntervalData, given: float | None = None) -> float:
 
 
 def step_moments(data: IntervalData, left: Array, right: Array) -> Array:
-    """When each of a curve's intervals is over: at its right end, or just before it if a closed entry ends it."""
+    """When each interval is over: at its right end, or just before it if a closed entry ends it."""
     if not data.entry_closed:
         return right
     # No interval straddles an entry, so one that holds a closed entry time holds nothing else.

@@ -71,7 +71,8 @@ def step_to_line(point: NPMLEPoint, before: Mask, height: float, mu: float) -> t
         return d
 
     def slope_after(d: Array) -> Array:
-        return g - mu * counted - hessian.times(d)  # with the latest mu, which `improve` changes
+        slope: Array = g - mu * counted - hessian.times(d)  # with the latest mu, which `improve` changes
+        return slope
 
     d, _ = exchange(improve, slope_after, g - mu * counted, *point.bounds())
     return d, float(mu)
