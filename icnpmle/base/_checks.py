@@ -62,6 +62,7 @@ def numbers(values: Any, name: str) -> Array:
             bad = np.array([not reads_as_number(value) for value in column])
             refuse(bad, f"`{name}` is not a number", remedy, **{name: column})
     floats = column.astype(np.float64)
+    floats[np.isnan(floats)] = np.nan  # R's NA is a signalling NaN, which np.fmin does not always pass over
     if column.dtype.kind != "f":
         rounded = np.abs(floats) >= EXACT_INTEGERS
         large = zip(column[rounded], floats[rounded], strict=True)

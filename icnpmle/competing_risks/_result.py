@@ -33,12 +33,14 @@ from icnpmle.estimates._drawing import (
 )
 from ..estimates._fit import Curve, checked_level, elementwise, interval_table
 from icnpmle.estimates._follow_up import (
-    first_entry,
+    condition_text,
     handful_notes,
     rare_cause_notes,
     row_ends,
     span,
+    step_moments,
     supported_times,
+    survived_by_all,
     under_observation,
 )
 from ..estimates._steps import staircase_mean
@@ -255,7 +257,7 @@ class CompetingRisksFit(Curve):
     @property
     def _condition(self) -> float:
         """The time that everyone described by the curves has survived."""
-        return max(first_entry(self.data), -np.inf if self.given is None else self.given)
+        return survived_by_all(self.data, self.given)
 
     def _cumhazard(self, t: Array) -> Array:
         return self._support.cumhazard(False, t)
@@ -325,7 +327,7 @@ def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
         unknown = count_rows(fit.data.weights[pd.isna(fit.data.cause) & np.isfinite(fit.data.right)])
         facts["masked events"] = f"{unknown}; the chance of masking is assumed not to depend on the cause"
     if np.isfinite(fit._condition):
-        facts["conditional on"] = f"survival past {shown(fit._condition)}"
+        facts["conditional on"] = condition_text(fit.data, fit._condition)
         times = times[times > fit._condition]
     more = f"; and {count - MOST_CAUSES_SHOWN:,} more" if count > MOST_CAUSES_SHOWN else ""
     for t, observed in zip(times[:, None], under_observation(fit.data, times), strict=True):
@@ -341,7 +343,7 @@ def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
 def competing_notes(fit: CompetingRisksFit) -> list[str]:
     """What a reader of the summary should be warned of."""
     support = fit._support
-    times, place = np.unique(support.right, return_inverse=True)
+    times, place = np.unique(step_moments(fit.data, support.left, support.right), return_inverse=True)
     jumps = jumps_from_masses(np.bincount(place, support.mass).astype(float))
     seen = np.isfinite(support.right)
     names = np.array([named("cause", label) for label in fit.causes], object)[support.cause[seen]]

@@ -27,7 +27,7 @@ from ._dates import sentinels
 from ._detection import says_below
 from ._files import check_size, library, reading
 from ._frames import as_noted, frame_table
-from ._names import Asked, candidates, complete_layout
+from ._names import FLAG_ROLES, Asked, candidates, complete_layout
 from ._r_objects import columns_of, is_plain, members, parse_r, with_only
 from ._tables import Table, refuse_options
 
@@ -335,10 +335,12 @@ def labelled_flag(column: Any, labels: dict[Any, str], name: Hashable, role: str
     ):
         return column.map(labels)
     zero, one = (plain(labels.get(code, "")) for code in (0, 1))
-    reversed_codes = HAPPENED.fullmatch(zero) or NOT_YET.fullmatch(one)
+    no_event, event = (one, zero) if role == "censored" else (zero, one)
+    reversed_codes = HAPPENED.fullmatch(no_event) or NOT_YET.fullmatch(event)
     if not limits and reversed_codes and column.dropna().isin([0, 1]).all():
+        meaning = "censored" if role == "censored" else "the event"
         raise DataError(
-            f"Column {name!r} has 0 for {zero!r} and 1 for {one!r}. Recode it so that 1 is the event."
+            f"Column {name!r} has 0 for {zero!r} and 1 for {one!r}. Recode it so that 1 is {meaning}."
         )
     return column
 
@@ -371,7 +373,9 @@ def with_labels(table: Table, value_labels: ValueLabels, asked: Asked) -> Table:
         column = columns[role]
         used = sorted(column.dropna().unique().tolist())
         coded = role.startswith("covariate") and set(used) <= labels.keys()
-        if role in ("status", "event", "detected", "nondetect"):
+        if role.startswith("where") or (role in FLAG_ROLES and asked.get("event_values") is not None):
+            continue  # the values asked for are matched against the codes and the labels alike
+        if role in FLAG_ROLES:
             if name != table.names.get("cause"):  # a flag that is also the cause is read from the causes
                 columns[role] = labelled_flag(column, labels, name, role)
         elif role in ("group", "cause", "interval") or coded:
@@ -381,7 +385,7 @@ def with_labels(table: Table, value_labels: ValueLabels, asked: Asked) -> Table:
                 zero = labels.get(0)
         elif not role.startswith(("unused", "subject")) and column.dtype.kind in "iuf":
             columns[role] = labelled_number(column, labels, name, asked.get("missing"))
-    return replace(table, columns=columns, zero=zero)
+    return replace(table, columns=columns, zero=zero, labels=value_labels)
 
 # %% ../../nbs/engine/reading/packages.ipynb #67a6adb6
 def package_table(data: bytes, kind: str, asked: dict[str, Any]) -> tuple[Table, str]:

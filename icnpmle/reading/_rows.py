@@ -349,4 +349,5 @@ def interpret(table: Table, asked: Asked, about: str | None = None) -> IntervalD
     if about:
         facts["read from"] = about
     data._note_source(facts)
+    object.__setattr__(data, "_places", source.places)  # so that a later error can name a line
     return data

@@ -64,8 +64,10 @@ def collapse_of(baseline: RegressionBaseline, model: str) -> str:
     else:
         fate = "collapse to 0 there" if logs.jumps[trouble[0]] == np.inf else "are not identified after it"
         effect = f"The hazard ratios do not suffer, but predicted curves {fate}."
-        remedy = f"Use predict(..., given={given})."
-    return f"Nobody at risk is known to have survived {stretch}, yet others enter later. {effect} {remedy}"
+        has_later = logs.right[trouble[-1]] < logs.right[-1]
+        remedy = f"Use predict(..., given={given})." if has_later else ""
+    cause = f"Nobody at risk is known to have survived {stretch}, yet others enter later."
+    return f"{cause} {effect} {remedy}".rstrip()
 
 
 def misread_covariates(design: RegressionDesign) -> list[str]:
