@@ -245,14 +245,9 @@ def test_refusals(tmp_path):
             call()
 
 
-CRAWLS = pytest.mark.xfail(
-    raises=ic.ConvergenceWarning, strict=True, reason="rows of weight 1 divide masked rows of weight 1e6"
-)
-
-
 @pytest.mark.slow
 @may_collapse
-@pytest.mark.parametrize("seed", [*range(5), pytest.param(5, marks=CRAWLS), *range(6, 12)])
+@pytest.mark.parametrize("seed", range(12))
 def test_wild_weights_converge(seed):
     rng, data = (
         np.random.default_rng(seed),
