@@ -13,7 +13,14 @@ import icnpmle as ic
 from icnpmle import stored as storage
 
 STORED = sorted((Path(__file__).parent / "stored").glob("*.pickle"))
-each_file = pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+needs_pandas_3 = pytest.mark.skipif(
+    pd.__version__.startswith("2."), reason="format 0.2 holds pandas' own Categorical, here one of pandas 3"
+)
+each_file = pytest.mark.parametrize(
+    "path",
+    [pytest.param(p, marks=needs_pandas_3) if p.stem == "0.2_regression_factor" else p for p in STORED],
+    ids=lambda path: path.stem,
+)
 
 
 class Cohort(ic.IntervalData):
