@@ -328,3 +328,25 @@ def test_the_subject_as_the_cluster_on_the_command_line(fit):
     expected = ic.fit_regression(read(text, covariates=["x", "id"], **options), "x", cluster="id")
     row = fit(text, "--time day --new up --total 20 --subject id --formula x --cluster id")[0]
     assert row["se"] == approx(expected.se["x"])
+
+
+def test_value_labels_serve_flags_and_chosen_rows(tmp_path):
+    pyreadstat = pytest.importorskip("pyreadstat")
+    table = pd.DataFrame({"days": [1.0, 2, 3, 4], "cnsr": [0.0, 1, 0, 0], "endpoint": [1.0, 1, 1, 2]})
+    labels = {"cnsr": {0: "event", 1: "censored"}, "endpoint": {1: "PFS", 2: "OS"}}
+    pyreadstat.write_sav(table, tmp_path / "trial.sav", variable_value_labels=labels)
+    for endpoint in ("PFS", 1):
+        data = ic.read_data(
+            tmp_path / "trial.sav", time="days", censored="cnsr", where={"endpoint": endpoint}
+        )
+        assert list(data.right) == [1, np.inf, 3]
+
+
+def test_a_closed_entry_survives_a_table():
+    data = ic.IntervalData([1, 2, 3], [1, 2, 3], entry=[1, 1, 2], entry_closed=True)
+    assert ic.IntervalData.from_frame(data.to_frame()).entry_closed
+
+
+def test_the_missing_value_of_r_is_an_open_end():
+    missing = np.array([0x7FF00000000007A2], np.uint64).view(float)[0]  # a signalling NaN
+    assert list(ic.IntervalData([1, 2, 3], np.array([2, 3, missing])).right) == [2, 3, np.inf]

@@ -343,12 +343,13 @@ def competing_facts(fit: CompetingRisksFit) -> dict[str, str]:
 def competing_notes(fit: CompetingRisksFit) -> list[str]:
     """What a reader of the summary should be warned of."""
     support = fit._support
-    times, place = np.unique(step_moments(fit.data, support.left, support.right), return_inverse=True)
+    moments = step_moments(fit.data, support.left, support.right)
+    times, place = np.unique(moments, return_inverse=True)
     jumps = jumps_from_masses(np.bincount(place, support.mass).astype(float))
     seen = np.isfinite(support.right)
     names = np.array([named("cause", label) for label in fit.causes], object)[support.cause[seen]]
     notes = [fit._trouble] if fit._trouble else handful_notes(fit.data, times, jumps, has_given=True)
-    notes = notes or rare_cause_notes(fit.data, support.right[seen], support.mass[seen], names)
+    notes = notes or rare_cause_notes(fit.data, moments[seen], support.mass[seen], names)
     notes = notes + unseen_onset_notes(fit.data)
     if unknown := support.mass[seen & support.shared].sum():
         notes.append(

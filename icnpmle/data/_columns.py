@@ -3,8 +3,8 @@
 # %% auto #0
 __all__ = ['BRACKETS', 'factor_or_column', 'is_factor', 'refuse_reordered', 'columns', 'coded_labels', 'labels', 'flags',
            'distinct', 'checked_groups', 'is_sorted', 'as_factor', 'chosen_rows', 'departures', 'convention',
-           'checked_closed', 'as_table', 'stored_table', 'stored_column', 'restored_table', 'checked_covariates',
-           'beside']
+           'checked_closed', 'as_table', 'stored_table', 'stored_column', 'restored_column', 'restored_table',
+           'checked_covariates', 'beside']
 
 # %% ../../nbs/engine/data/columns.ipynb #409ce906
 from collections.abc import Hashable, Mapping, Sequence
@@ -267,16 +267,25 @@ def stored_column(column: pd.Series) -> Any:
         if pd.api.types.is_string_dtype(levels.dtype) or isinstance(levels.dtype, np.dtype):
             levels = levels.to_numpy()
         return {"codes": column.cat.codes.to_numpy(), "categories": levels, "ordered": column.cat.ordered}
-    is_plain = str(column.dtype) == "str" or (isinstance(column.dtype, np.dtype) and column.dtype != object)
+    if column.dtype == object:  # marked, or pandas 3 would take its text for another type
+        return {"objects": column.to_numpy()}
+    is_plain = str(column.dtype) == "str" or isinstance(column.dtype, np.dtype)
     return column.to_numpy() if is_plain else column
+
+
+def restored_column(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    if "objects" in stored:
+        return pd.Series(stored["objects"], dtype=object)
+    return pd.Categorical.from_codes(**stored)
 
 
 def restored_table(stored: Any) -> Any:
     """The opposite of `stored_table`."""
     if not isinstance(stored, dict):
         return stored
-    factors = {name: column for name, column in stored.items() if isinstance(column, dict)}
-    return stored | {name: pd.Categorical.from_codes(**factor) for name, factor in factors.items()}
+    return {name: restored_column(column) for name, column in stored.items()}
 
 
 def checked_covariates(covariates: Any, left: Any, n: int, name: str = "left") -> pd.DataFrame:

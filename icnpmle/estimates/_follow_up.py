@@ -225,8 +225,9 @@ def rare_cause_notes(data: IntervalData, times: Array, masses: Array, names: Lab
             added = masses[late].sum()
             disproportionate = OUT_OF_PROPORTION * handful / data.weights.sum()
             if added >= max(before, NOTABLE_INCIDENCE, disproportionate):
+                since = stated_time(data, times[late].min())
                 notes.append(
-                    f"From {times[late].min():.10g} on, the incidence of {name} rests on a handful at risk "
+                    f"From {since:.10g} on, the incidence of {name} rests on a handful at risk "
                     f"({handful:.3g} under observation), yet it rises from {before:.2g} to "
                     f"{before + added:.2g}. Do not rely on that part."
                 )

@@ -61,6 +61,9 @@ def regression_problem(
     stop = np.where(count[first] == count[stop], stop, m + 1)  # a row that covers a restart is censored
     w = data.weights[data.weights > 0]
     late = None if restart[entered].all() else entered
+    # A row that is censored where it enters says nothing, yet its two slopes would cancel only to rounding.
+    silent = (entered == first) & (stop == m + 1)
+    entered[silent] = first[silent] = 0
     return RegressionProblem(model, late, first, stop, w, np.empty((len(w), 0)), restart, unpassed), found
 
 # %% ../../nbs/engine/regression/problem.ipynb #46a8891a
