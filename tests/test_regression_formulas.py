@@ -42,7 +42,7 @@ ENTANGLED = {
     "I(x / max(x))": X / X.max(),
     "np.log(x - x.min() + 1)": np.log(X - X.min() + 1),
     "np.minimum(x, np.quantile(x, 0.99))": np.minimum(X, np.quantile(X, 0.99)),
-    "I(x - x.groupby(arm).transform('mean'))": X - pd.Series(X).groupby(ARM).transform("mean"),
+    "I(x - x.groupby(arm, observed=True).transform('mean'))": X - pd.Series(X).groupby(ARM).transform("mean"),
     "I(x - x[0])": X - X[0],
     "I(x.cumsum())": X.cumsum(),
     "I(x / len(x))": X / 300,
