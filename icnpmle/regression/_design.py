@@ -266,21 +266,24 @@ class RegressionDesign:
     def first_evaluation(self) -> Any:
         """formulaic's matrix for the study itself, with an intercept whatever the formula says."""
         from formulaic import SimpleFormula
+        from formulaic.parser.types import Factor, Term
 
         for code, use in self.uses.items():
             if use.columns == [use.label] and (levels := levels_of(self.table[use.label])):
                 refuse_identifier(use.label, levels, self.subjects)
                 self.levels[code] = set(levels)
         self.check_width()
-        terms = SimpleFormula([*SimpleFormula.from_spec("1"), *self.parsed])
+        intercept = Term([Factor("1", eval_method="literal")])
+        terms = SimpleFormula([intercept, *self.parsed])
         return self.evaluated(terms, self.table, na_action="ignore", output="numpy")
 
     def evaluated(self, terms: Any, table: pd.DataFrame, **options: Any) -> Any:
         """formulaic's matrix for a formula, or for a specification that it has made."""
         # Whole numbers become floats, unless they are levels, so that I(x**5) cannot overflow.
-        whole = [name for name in table if table[name].dtype.kind in "bi" and name not in self.wrapped]
+        columns = dict(table.items())
+        whole = [name for name in columns if columns[name].dtype.kind in "bi" and name not in self.wrapped]
         # Given the type `float` and not a dtype, pandas would set a warning filter, which threads share.
-        columns = dict(table.astype(dict.fromkeys(whole, np.dtype(float))).items())
+        columns |= {name: columns[name].astype(np.dtype(float)) for name in whole}
         hidden = {word: columns[name] for (name, _), word in self.aliases.words.items() if name in columns}
         # Q('name') needs the name itself. Without it, no column called `log` can hide the function.
         by_name = any("Q(" in code for code in self.uses)
@@ -460,7 +463,14 @@ FARTHEST = 1e10  # in standard units; much beyond it, the far row alone would me
 
 def far_values(column: Array) -> Mask:
     """The values beyond a wide gap. They are the fewer, even if those at the median are not counted."""
-    distance = np.abs(column - np.median(column))
+    ordered = np.sort(column)
+    n = len(column)
+    median = np.median(ordered[(n - 1) // 2 : n // 2 + 1])
+    # Over half of the values are at least this far from the median, which clears most columns at once.
+    near = min(median - ordered[n // 3], ordered[2 * n // 3] - median)
+    if (ordered[-1] - ordered[0]) / FAR_GAP < near:
+        return np.zeros(n, bool)
+    distance = np.abs(column - median)
     outer = np.sort(distance[distance > 0])
     outer = outer[len(outer) // 2 :]
     gaps = np.flatnonzero(outer[1:] / FAR_GAP > outer[:-1])

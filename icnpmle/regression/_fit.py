@@ -73,12 +73,14 @@ def collapse_of(baseline: RegressionBaseline, model: str) -> str:
 def misread_covariates(design: RegressionDesign) -> list[str]:
     """What to say of far values, and of a covariate whose name was taken for the intercept."""
     messages = []
-    for name, column in design.table.select_dtypes("number").items():
+    far_in_matrix = far_rows(design.first_matrix)
+    suspects: Any = design.table.select_dtypes("number") if far_in_matrix.any() else {}
+    for name, column in suspects.items():
         far = far_values(column.to_numpy(float))
         # The formula may allow for the value by naming it, or bring it near with a logarithm.
         if not far.any() or shown(column[far].iloc[0]) in design.formula:
             continue
-        if far_rows(design.first_matrix)[far].any():
+        if far_in_matrix[far].any():
             count = np.count_nonzero(far)
             messages.append(
                 f"The covariate `{name}` has {count:,} far value{'' if count == 1 else 's'}, such as "
